@@ -1,0 +1,1 @@
+"""One cell: its geometry, parameters, and thermal and electrical blocks."""

@@ -1,0 +1,1 @@
+"""Zone filters, and the decisions made from their innovations."""

@@ -1,0 +1,1 @@
+"""Where sensors go, and which zone each one watches."""

@@ -1,0 +1,1 @@
+"""Blocks to FMUs, and FMUs to blocks."""
