@@ -83,7 +83,7 @@ class ElectricalModel(Block):
         """
         limit = float(self.state["limit"])
         drawn = np.where(current * limit > 0, 0.0, current)
-        soc, rc_voltage = self._integrate(dt, drawn)
+        soc, rc_voltage = integrate_charge(self.parameters, self.state, dt, drawn)
         for _ in range(_MAX_SWEEPS):
             rows, now_drawn = self._evaluate(
                 soc[:-1], rc_voltage[:-1], current, short_conductance, mean_temperature
@@ -91,7 +91,7 @@ class ElectricalModel(Block):
             moved = np.abs(now_drawn - drawn) > _SETTLED * (1 + np.abs(drawn))
             if (now_drawn != drawn).any():
                 drawn = now_drawn
-                soc, rc_voltage = self._integrate(dt, drawn)
+                soc, rc_voltage = integrate_charge(self.parameters, self.state, dt, drawn)
             # A changed current spoils the rows after it; a changed temperature, its own too.
             moved[1:], moved[0] = moved[:-1].copy(), False
             if warming is not None:
@@ -107,16 +107,6 @@ class ElectricalModel(Block):
             limit=np.array(rows["limit"][count - 1]),
         )
         return {name: values[:count] for name, values in rows.items()}
-
-    def _integrate(self, dt: Steps, drawn: Array) -> tuple[Array, Array]:
-        cell = self.parameters
-        soc = np.concatenate([[self.state["soc"]], drawn * (-dt / cell.capacity)]).cumsum()
-        if cell.rc_resistance == 0:
-            return soc, np.zeros_like(soc)
-        rate = 1 / cell.rc_time_constant
-        decay, gain = exact_step(np.array([rate]), dt)
-        forcing = gain * (rate * cell.rc_resistance) * drawn[:, None]
-        return soc, decay_scan(decay, forcing, self.state["rc_voltage"])[:, 0]
 
     def _evaluate(
         self, soc: Array, rc_voltage: Array, asked: Array, short: Array, temperature: Array
@@ -145,6 +135,19 @@ class ElectricalModel(Block):
             "short_voltage": voltage * charged,
         }
         return rows, drawn
+
+
+def integrate_charge(
+    cell: CellParameters, state: State, dt: Steps, current: Array
+) -> tuple[Array, Array]:
+    """State of charge and RC voltage at the start of each row, and after the last."""
+    soc = np.concatenate([[state["soc"]], current * (-dt / cell.capacity)]).cumsum()
+    if cell.rc_resistance == 0:
+        return soc, np.zeros_like(soc)
+    rate = 1 / cell.rc_time_constant
+    decay, gain = exact_step(np.array([rate]), dt)
+    forcing = gain * (rate * cell.rc_resistance) * current[:, None]
+    return soc, decay_scan(decay, forcing, state["rc_voltage"])[:, 0]
 
 
 def in_short_steps(advance: Advance, dt: Steps, inputs: Signals, width: int) -> Signals:
