@@ -1,0 +1,162 @@
+"""Where the table lies in the first rows of a file: separator, header, units and data."""
+
+import csv
+import re
+from collections import Counter
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from hotzone.blocks.checks import InputError, require
+from hotzone.scenarios.logs.names import known_unit, read_heading
+from hotzone.scenarios.logs.numbers import MISSING
+
+Rows: TypeAlias = list[list[str]]
+
+HEAD_ROWS = 2_000
+MAX_COLUMNS = 10_000
+SPACES = " "
+
+_NUMBER = r"[-+−]?(\d{1,3}([,.'’ \xa0\u202f]\d{3})+|\d*)([.,]\d+|(?<=\d)\.|(?<=\d))(e[-+]?\d+)?"
+_DATE = r"\d{1,4}[-/. ]+(\d{1,2}|[^\W\d]{3,9})[-/., ]+\d{2,4}|[a-z]{3,9}\.? \d{1,2},? \d{4}"
+_CLOCK = r"(\d+ ?(d|days?,?|[.-]) ?)?\d+:\d\d(:\d\d)?([.,:]\d+)?( ?[ap]m)? ?(z|utc|[-+][\d:]+)?"
+_VALUE = re.compile(f"'?({_NUMBER}|({_DATE})([t, _]+{_CLOCK})?|{_CLOCK})", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Layout:
+    names: list[str]
+    """Empty strings where there is no header."""
+    units: list[str]
+    first_row: int
+    """How many rows come before the data."""
+    sample: Rows
+    """The first rows of data, all as wide as `names`."""
+    stated_step: str | None = None
+    """The time between rows, where the lines above the header give it."""
+
+
+def is_value(cell: str) -> bool:
+    return len(cell) < 50 and bool(_VALUE.fullmatch(cell))
+
+
+def split_lines(lines: list[str], separator: str) -> Rows:
+    """One row for each line: a quoted cell that spans lines leaves empty rows behind it."""
+    if separator == SPACES:
+        # A date and its time of day stay one cell.
+        cell = r'"[^"]*"|\d+[-/.]\w+[-/.]\d+ \d+:\S+(?: [AP]M)?|\S+(?: [(\[]\S*[)\]])?'
+        return [[text.strip('"') for text in re.findall(cell, line)] for line in lines]
+    rows: Rows = []
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    try:
+        for row in reader:
+            spanned = reader.line_num - len(rows)
+            if spanned > 20:
+                raise csv.Error
+            rows += [[cell.strip() for cell in row], *[[]] * (spanned - 1)]
+    except csv.Error:
+        # A quote that never closes is just a character.
+        return [[cell.strip().strip('"') for cell in line.split(separator)] for line in lines]
+    return rows
+
+
+def find_separator(lines: list[str], decimal: str | None) -> str:
+    """The one that leaves the most digits in cells that are whole values."""
+    if declared := re.fullmatch(r'"?sep=(.)"?', lines[0], re.IGNORECASE):
+        return declared[1]
+    tail = [line for line in lines if line.strip()][-40:]
+    scores = {}
+    for separator in ("\t", ";", ",", "|", SPACES):
+        if separator == decimal and not any('"' in line for line in tail):
+            continue
+        rows = [row for row in split_lines(tail, separator) if len(row) > 1]
+        values = (cell for row in rows for cell in row if is_value(cell))
+        scores[separator] = sum(sum(map(str.isdigit, cell)) for cell in values)
+    best = max(scores.values())
+    return next(separator for separator, score in scores.items() if score >= 0.7 * best)
+
+
+def find_layout(rows: Rows) -> Layout:
+    filled = [index for index, row in enumerate(rows) if any(row)]
+    require(filled, "is empty")
+    require(max(map(len, rows)) <= MAX_COLUMNS, f"has over {MAX_COLUMNS} columns, the limit")
+    start = _first_data_row(rows, filled)
+    above = [index for index in filled if index < start]
+    header, units = _header_rows(rows, above, rows[start])
+    names = [] if header is None else rows[header]
+    if header is not None:
+        start = max(header, units or 0) + 1
+    if names[:1] in (["#"], ["%"]) and len(names) == max(map(len, rows[start:])) + 1:
+        names = names[1:]
+    sample = [row for row in rows[start:] if any(row)]
+    width = len(names) if any(names) else max(len(row) for row in sample[:100])
+    labview = {rows[index][0]: rows[index] for index in above}
+    unit_cells = rows[units] if units is not None else []
+    if "Y_Unit_Label" in labview:
+        unit_cells = ["", *labview["Y_Unit_Label"][1:]]
+    steps = [cell for cell in labview.get("Delta_X", [])[1:] if cell]
+    return Layout(
+        padded(names, width),
+        padded(unit_cells, width),
+        start,
+        [padded(row, width) for row in sample],
+        steps[0] if steps else None,
+    )
+
+
+def padded(row: list[str], width: int) -> list[str]:
+    return row[:width] + [""] * (width - len(row))
+
+
+def _first_data_row(rows: Rows, filled: list[int]) -> int:
+    """The first row that has values where the last rows have them, as do those after it."""
+    tail = [rows[index] for index in filled[-30:]]
+    last_heading = max((n for n, row in enumerate(tail[:-3]) if _roles(row) > 1), default=-1)
+    tail = tail[last_heading + 1 :]
+    counts = Counter(column for row in tail for column, cell in enumerate(row) if is_value(cell))
+    require(counts, "has no rows of numbers: expected a table of measurements")
+    columns = [column for column, count in counts.items() if 2 * count > max(counts.values())]
+    if 2 * sum(not row[0] for row in tail) > len(tail):
+        columns.append(0)
+
+    def is_data(row: list[str]) -> bool:
+        cells = [row[column] for column in columns if column < len(row)]
+        values = [is_value(cell) for cell in cells if cell.casefold() not in MISSING]
+        return bool(values) and all(values) and 2 * len(cells) > len(columns)
+
+    for place, index in enumerate(filled):
+        following = [is_data(rows[later]) for later in filled[place + 1 : place + 4]]
+        if is_data(rows[index]) and 2 * sum(following) >= len(following):
+            return index
+    raise InputError("has no rows of numbers in regular columns: expected a table of measurements")
+
+
+def _roles(row: list[str]) -> int:
+    return sum(read_heading(cell).role is not None for cell in row if 0 < len(cell) < 100)
+
+
+def _header_rows(rows: Rows, above: list[int], data: list[str]) -> tuple[int | None, int | None]:
+    """The rows of names and of units."""
+    width = sum(map(bool, data))
+
+    def may_be_names(row: list[str]) -> bool:
+        labels = sum(bool(cell) and not is_value(cell) for cell in row)
+        wide = sum(map(bool, row)) >= max(width / 2, min(width, 2))
+        return wide and labels > 0 and (2 * labels > sum(map(bool, row)) or _roles(row) > 0)
+
+    def is_units(row: list[str]) -> bool:
+        cells = [cell for cell in row if cell and cell != "-"]
+        units = [cell for cell in cells if known_unit(cell) or re.fullmatch(r"[(\[].*[)\]]", cell)]
+        short = all(len(cell) <= 8 for cell in cells if cell not in units)
+        return short and 3 * len(units) > len(cells)
+
+    candidates = [index for index in above[-8:] if may_be_names(rows[index])]
+    if not candidates:
+        return None, None
+    header = candidates[-1]
+    if is_units(rows[header]) and len(candidates) > 1:
+        named = [read_heading(cell) for cell in rows[header]]
+        # "t, I, V, T" looks like units too, but only names have a role with no unit.
+        if sum(bool(heading.role and not heading.unit) for heading in named) < 2:
+            return candidates[-2], header
+    below = [index for index in above if index > header]
+    return header, below[0] if below and is_units(rows[below[0]]) else None
