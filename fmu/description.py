@@ -1,0 +1,169 @@
+"""modelDescription.xml, in FMI 2 and FMI 3, for both back ends."""
+
+import hashlib
+import math
+import uuid
+from collections.abc import Iterable
+from dataclasses import dataclass
+from importlib.metadata import version
+from itertools import accumulate
+from xml.etree.ElementTree import Element
+
+from hotzone.blocks.core import ZERO_CELSIUS
+from hotzone.fmu.archive import add, attribute_texts, xml_bytes
+from hotzone.fmu.units import parse_unit
+from hotzone.fmu.variables import Variable
+
+_FMI3_TYPES = {"Real": "Float64", "Integer": "Int32", "Boolean": "Boolean"}
+_MAX_LISTED_DEPENDENCIES = 100_000
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """The run that a host offers by default, in seconds."""
+
+    step: float = 0.1
+    stop: float | None = None
+
+
+@dataclass(frozen=True)
+class Description:
+    name: str
+    summary: str
+    variables: tuple[Variable, ...]
+    experiment: Experiment
+    fmi: int
+
+    def token(self, *contents: bytes) -> str:
+        """A GUID that changes with the variables and with the contents."""
+        digest = hashlib.sha256(self.xml(""))
+        for content in contents:
+            digest.update(content)
+        return f"{{{uuid.UUID(bytes=digest.digest()[:16], version=4)}}}"
+
+    def xml(self, token: str, *, source: str | None = None, can_restore: bool = True) -> bytes:
+        """`source` is the C file that builds the FMU. Without one, it needs Python."""
+        old = self.fmi == 2
+        header = {
+            "fmiVersion": f"{self.fmi}.0",
+            "modelName": self.name,
+            "guid" if old else "instantiationToken": token,
+            "description": self.summary or None,
+            "generationTool": generation_tool(),
+            "variableNamingConvention": "structured",
+            "numberOfEventIndicators": 0 if old else None,
+        }
+        root = Element("fmiModelDescription", attribute_texts(header))
+        state = "FMUstate" if old else "FMUState"
+        interface = add(
+            root,
+            "CoSimulation",
+            modelIdentifier=self.name,
+            needsExecutionTool=source is None,
+            canHandleVariableCommunicationStepSize=True,
+            canNotUseMemoryManagementFunctions=True if old else None,
+            **{f"canGetAndSet{state}": can_restore, f"canSerialize{state}": can_restore},
+        )
+        if source and old:
+            add(add(interface, "SourceFiles"), "File", name=source)
+        self._add_units(root)
+        add(add(root, "LogCategories"), "Category", name="logStatusError", description="Errors")
+        step, stop = self.experiment.step, self.experiment.stop
+        add(root, "DefaultExperiment", startTime=0.0, stopTime=stop, stepSize=step)
+        listed, structure = add(root, "ModelVariables"), add(root, "ModelStructure")
+        (self._add_fmi2 if old else self._add_fmi3)(listed, structure)
+        return xml_bytes(root)
+
+    def _add_units(self, root: Element) -> None:
+        units = add(root, "UnitDefinitions")
+        for name in sorted({"s"} | {v.unit for v in self.variables if v.type == "Real" and v.unit}):
+            element = add(units, "Unit", name=name)
+            if unit := parse_unit(name):
+                factor, offset = unit.factor if unit.factor != 1 else None, unit.offset or None
+                add(element, "BaseUnit", **unit.attributes, factor=factor, offset=offset)
+            if name == "K":
+                add(element, "DisplayUnit", name="degC", offset=-ZERO_CELSIUS)
+            if name == "C":
+                add(element, "DisplayUnit", name="Ah", factor=1 / 3600)
+
+    def _add_fmi2(self, listed: Element, structure: Element) -> None:
+        firsts = accumulate((variable.start.size for variable in self.variables), initial=1)
+        indices = {}
+        for variable, first in zip(self.variables, firsts, strict=False):
+            indices[variable.name] = range(first, first + variable.start.size)
+            elements = zip(variable.element_names, variable.start.flat, strict=True)
+            for reference, (name, start) in enumerate(elements, first - 1):
+                scalar = add(listed, "ScalarVariable", **_identity(variable, name, reference))
+                add(scalar, variable.type, **_value(variable, [start]))
+        for tag in ("Outputs", "InitialUnknowns"):
+            unknowns = add(structure, tag)
+            for output, knowns in self._dependencies(initial=tag != "Outputs"):
+                reaching = [index for name in knowns for index in indices[name]]
+                # No list at all means every input, which spares a long one for each element.
+                is_long = len(reaching) * output.start.size > _MAX_LISTED_DEPENDENCIES
+                is_all = all(v.name in knowns for v in self.variables if v.role == "input")
+                text = None if is_long and is_all else " ".join(map(str, reaching))
+                for index in indices[output.name]:
+                    add(unknowns, "Unknown", index=index, dependencies=text)
+
+    def _add_fmi3(self, listed: Element, structure: Element) -> None:
+        time = {"causality": "independent", "variability": "continuous", "unit": "s"}
+        add(listed, "Float64", name="time", valueReference=0, description="Model time", **time)
+        references = {variable.name: index for index, variable in enumerate(self.variables, 1)}
+        for variable in self.variables:
+            identity = _identity(variable, variable.name, references[variable.name])
+            value = _value(variable, variable.start.flat)
+            element = add(listed, _FMI3_TYPES[variable.type], **identity, **value)
+            if variable.start.ndim:
+                add(element, "Dimension", start=variable.start.size)
+        for tag in ("Output", "InitialUnknown"):
+            for output, knowns in self._dependencies(initial=tag != "Output"):
+                text = " ".join(str(references[name]) for name in knowns)
+                add(structure, tag, valueReference=references[output.name], dependencies=text)
+
+    def _dependencies(self, initial: bool) -> list[tuple[Variable, list[str]]]:
+        """Each output, with the variables that reach it at the same instant, in their order."""
+        return [
+            (
+                output,
+                [
+                    known.name
+                    for known in self.variables
+                    if known.name in output.depends_on or (initial and known.role == "parameter")
+                ],
+            )
+            for output in self.variables
+            if output.role == "output"
+        ]
+
+
+def generation_tool() -> str:
+    return f"hotzone {version('hotzone')}"
+
+
+def _identity(variable: Variable, name: str, reference: int) -> dict[str, object]:
+    changing = "continuous" if variable.type == "Real" else "discrete"
+    return {
+        "name": name,
+        "valueReference": reference,
+        "description": variable.meaning or None,
+        "causality": variable.role,
+        "variability": "fixed" if variable.role == "parameter" else changing,
+    }
+
+
+def _value(variable: Variable, starts: Iterable[float]) -> dict[str, object]:
+    def text(number: float) -> str:
+        if variable.type == "Boolean":
+            return "true" if number else "false"
+        return repr(float(number) if variable.type == "Real" else int(number))
+
+    bounds = {"min": variable.low, "max": variable.high}
+    value: dict[str, object] = {key: text(x) for key, x in bounds.items() if math.isfinite(x)}
+    if variable.type == "Real":
+        value |= {
+            "unit": variable.unit or None,
+            "displayUnit": "degC" if variable.is_temperature else {"C": "Ah"}.get(variable.unit),
+            "relativeQuantity": variable.relative or None,
+        }
+    return value if variable.role == "output" else value | {"start": " ".join(map(text, starts))}

@@ -1,0 +1,87 @@
+"""The cell's FMU."""
+
+from dataclasses import replace
+
+from hotzone.blocks.cell.cell import Cell
+from hotzone.blocks.cell.electrical import MAX_STEP, SOC_TOLERANCE
+from hotzone.blocks.cell.modes import Modes
+from hotzone.blocks.cell.parameters import CellParameters
+from hotzone.fmu.models import Model, Tables, Values
+from hotzone.fmu.variables import TINY, Variable, parameter
+
+_CURVES = ("ocv", "entropic", "resistance_soc_factor", "resistance_temperature_factor")
+_CONSTANTS = ("rc_resistance", "rc_time_constant", "min_voltage", "max_voltage")
+_SETTABLE = ("initial_soc", "capacity", "resistance", "conductivity_x", "conductivity_y")
+
+
+def plate_tables(modes: Modes) -> Tables:
+    """What plate.h reads."""
+    cell = modes.cell
+    return {
+        "curvatures_x": modes.x.curvatures,
+        "curvatures_y": modes.y.curvatures,
+        "shapes_x": modes.x.shapes,
+        "shapes_y": modes.y.shapes,
+        "uniform": modes.uniform,
+        "heat_shape": modes.to_modes(cell.heat_shares),
+        "volume": cell.width * cell.height * cell.thickness,
+        "thickness": cell.thickness,
+    }
+
+
+def electrical_tables(cell: CellParameters) -> Tables:
+    """What electrical.h reads."""
+    return {
+        **{name: (getattr(cell, name).x, getattr(cell, name).y) for name in _CURVES},
+        **{name: getattr(cell, name) for name in _CONSTANTS},
+        "soc_tolerance": SOC_TOLERANCE,
+    }
+
+
+def heat_tables(cell: CellParameters, entropic: bool) -> Tables:
+    """What heat.h reads."""
+    known = {"capacity": cell.capacity, "resistance": cell.resistance, "is_entropic": entropic}
+    return {**electrical_tables(cell), **known}
+
+
+def cell_parameters(cell: CellParameters, temperature: float) -> list[Variable]:
+    return [
+        parameter("initial_temperature", "K", "Uniform temperature at the start", temperature, 1),
+        parameter("initial_soc", "1", "State of charge at the start", cell.initial_soc, 0, 1),
+        parameter("capacity", "C", "Charge of a full cell", cell.capacity, TINY),
+        parameter("resistance", "Ohm", "Series resistance, before its factors", cell.resistance),
+        parameter("conductivity_x", "W/(m.K)", "Along the width", cell.conductivity_x, TINY),
+        parameter("conductivity_y", "W/(m.K)", "Along the height", cell.conductivity_y, TINY),
+        parameter("heat_capacity", "J/K", "Of the whole cell", cell.heat_capacity, TINY),
+        parameter("face_loss", "W/(m2.K)", "Heat transfer at the front and back", cell.face_loss),
+    ]
+
+
+def tuned_cell(cell: CellParameters, values: Values) -> CellParameters:
+    """The cell with the values of `cell_parameters`, but for the initial temperature."""
+    front, back = values["face_loss"].tolist()
+    return replace(
+        cell,
+        **{name: values[name].item() for name in _SETTABLE},  # type: ignore[arg-type]
+        specific_heat=cell.specific_heat * (float(values["heat_capacity"]) / cell.heat_capacity),
+        face_loss=(front, back),
+    )
+
+
+def _tables(block: Cell) -> Tables:
+    plate = plate_tables(block.thermal.modes)
+    return {**plate, **electrical_tables(block.parameters), "max_step": MAX_STEP}
+
+
+def _tuned(block: Cell, values: Values) -> Cell:
+    temperature = float(values["initial_temperature"])
+    return Cell(tuned_cell(block.parameters, values), initial_temperature=temperature)
+
+
+MODEL = Model(
+    (Cell,),
+    "cell.c",
+    _tables,
+    lambda block: cell_parameters(block.parameters, block.thermal.initial_temperature),
+    _tuned,
+)

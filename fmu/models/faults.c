@@ -1,0 +1,31 @@
+/* The fault injector: each fault's waveform, times the shares of its place. */
+#include "waveform.h"
+
+/* A fault's numbers: its waveform, its port, how many nodes it heats, then (node, share) pairs. */
+enum { FAULT_POWER, EXTERNAL_POWER, SHORT_CONDUCTANCE, PORTS };
+
+typedef struct {
+    const double *faults;
+    size_t length, nodes;
+    double *ports[PORTS];
+} Model;
+
+static void model_bind(Model *m, Store *store) {
+    m->faults = any_table(store, "faults", &m->length);
+    m->nodes = (size_t)number(store, "nodes");
+    m->ports[FAULT_POWER] = variable(store, "fault_power", m->nodes);
+    m->ports[EXTERNAL_POWER] = variable(store, "external_power", 1);
+    m->ports[SHORT_CONDUCTANCE] = variable(store, "short_conductance", m->nodes);
+}
+
+static const char *model_start(Model *m) { return NULL; }
+
+static void model_step(Model *m, double t, double dt) {
+    for (int port = 0; port < PORTS; port++) clear(m->ports[port], port == EXTERNAL_POWER ? 1 : m->nodes);
+    for (const double *next = m->faults; next < m->faults + m->length;) {
+        double level = waveform_at(next, t);
+        next = waveform_end(next);
+        double *port = m->ports[(size_t)*next++];
+        for (size_t pairs = (size_t)*next++; pairs; pairs--, next += 2) port[(size_t)next[0]] += level * next[1];
+    }
+}

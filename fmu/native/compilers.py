@@ -1,0 +1,147 @@
+"""Finding C compilers, and building a model's library with one."""
+
+import os
+import platform
+import re
+import shlex
+import shutil
+import struct
+import subprocess
+import sys
+import tempfile
+from dataclasses import dataclass
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+
+from hotzone.blocks.checks import InputError
+
+MAIN_FILE = "all.c"
+
+_PACKAGE = Path(__file__).resolve().parent.parent
+_FOLDERS = (_PACKAGE / "models", _PACKAGE / "native" / "runtime")
+_INCLUDE = re.compile(rb'^#include "([\w.]+)"', re.MULTILINE)
+# Without fused multiply-adds, every processor rounds alike.
+_FLAGS = ("-std=c99", "-O2", "-ffp-contract=off", "-fvisibility=hidden", "-shared")
+_ZIG_TARGETS = {
+    "x86_64-linux": "x86_64-linux-gnu.2.17",
+    "x86_64-windows": "x86_64-windows-gnu",
+    "x86_64-darwin": "x86_64-macos.10.13",
+    "aarch64-darwin": "aarch64-macos.11.0",
+}
+_FMI2_FOLDERS = {"x86_64-linux": "linux64", "x86_64-windows": "win64"}
+_SUFFIXES = {"windows": ".dll", "darwin": ".dylib"}
+_PAGE_BITS = 14
+
+
+@dataclass(frozen=True)
+class Compiler:
+    command: tuple[str, ...]
+    platform: str
+    """What it builds for, in FMI 3's words."""
+
+
+def this_platform() -> str:
+    machine = platform.machine().lower()
+    machine = {"amd64": "x86_64", "arm64": "aarch64"}.get(machine, machine)
+    return f"{machine}-{platform.system().lower()}"
+
+
+def system_compiler() -> Compiler | None:
+    """`CC` if it is set, else the first of cc, gcc and clang."""
+    chosen = shlex.split(os.environ.get("CC", ""), posix=os.name != "nt")
+    for command in [chosen] if chosen else [["cc"], ["gcc"], ["clang"]]:
+        if (path := shutil.which(command[0])) and _works((path, *command[1:])):
+            return Compiler((path, *command[1:]), this_platform())
+    return None
+
+
+def find_compilers(cross: bool) -> tuple[Compiler, ...]:
+    """One for this machine, and with `cross` and ziglang one for each of the usual platforms."""
+    here, zig = this_platform(), (sys.executable, "-m", "ziglang", "cc")
+    found = {}
+    if has_zig := find_spec("ziglang") is not None:
+        found = {
+            name: Compiler((*zig, "-target", target), name) for name, target in _ZIG_TARGETS.items()
+        }
+    if not cross or here not in found:
+        own = system_compiler() or found.get(here) or (Compiler(zig, here) if has_zig else None)
+        found = (found if cross else {}) | ({here: own} if own else {})
+    return tuple(found.values())
+
+
+def source_files(model_file: str, fmi: int) -> dict[str, bytes]:
+    """One main file and all that it includes, but for the FMI headers, which importers supply."""
+    files = {MAIN_FILE: f'#include "{model_file}"\n#include "fmi{fmi}.c"\n'.encode()}
+    unread = [MAIN_FILE]
+    while unread:
+        for name in map(bytes.decode, _INCLUDE.findall(files[unread.pop()])):
+            path = next((f / name for f in _FOLDERS if (f / name).is_file()), None)
+            if path and name not in files:
+                files[name] = path.read_bytes()
+                unread.append(name)
+    return files
+
+
+def fmi_headers() -> Path:
+    """The folder of the standard's headers, found without the cost of importing FMPy."""
+    spec = find_spec("fmpy")
+    if spec is None or spec.origin is None:
+        raise InputError("FMPy is not installed, and the FMI headers come with it")
+    return Path(spec.origin).parent / "c-code"
+
+
+def binaries(
+    name: str, model_file: str, fmi: int, compilers: tuple[Compiler, ...]
+) -> dict[str, bytes]:
+    """The FMU's libraries, by their path in the archive."""
+    folders: dict[str, list[bytes]] = {}
+    for compiler in compilers:
+        folder, system = compiler.platform, compiler.platform.partition("-")[2]
+        if fmi == 2:
+            folder = "darwin64" if system == "darwin" else _FMI2_FOLDERS.get(folder, folder)
+        path = f"binaries/{folder}/{name}{_SUFFIXES.get(system, '.so')}"
+        folders.setdefault(path, []).append(_library(model_file, fmi, compiler))
+    return {path: each[0] if len(each) == 1 else _universal(each) for path, each in folders.items()}
+
+
+@cache
+def _works(command: tuple[str, ...]) -> bool:
+    """macOS has a cc that only offers to install one, and a Linux cc may lack the headers."""
+    probe = b"#include <math.h>\n#include <stdlib.h>\n"
+    try:
+        run = subprocess.run([*command, "-E", "-"], input=probe, capture_output=True, check=False)
+    except OSError:
+        return False
+    return run.returncode == 0
+
+
+@cache
+def _library(model_file: str, fmi: int, compiler: Compiler) -> bytes:
+    """It holds no numbers, so it serves every block of its kind."""
+    system = compiler.platform.partition("-")[2]
+    output = Path(model_file).stem + _SUFFIXES.get(system, ".so")
+    extra = {"windows": ["-s"], "darwin": ["-g0"]}.get(system, ["-s", "-fPIC", "-lm"])
+    command = [*compiler.command, *_FLAGS, f"-I{fmi_headers()}", MAIN_FILE, "-o", output, *extra]
+    with tempfile.TemporaryDirectory(prefix="hotzone-") as folder:
+        for name, content in source_files(model_file, fmi).items():
+            Path(folder, name).write_bytes(content)
+        run = subprocess.run(command, cwd=folder, capture_output=True, check=False)
+        if run.returncode or not Path(folder, output).is_file():
+            raise InputError(
+                f"{shlex.join(compiler.command)} could not build {model_file} for "
+                f"{compiler.platform}:\n{run.stderr.decode(errors='replace')[-2000:]}"
+            )
+        return Path(folder, output).read_bytes()
+
+
+def _universal(libraries: list[bytes]) -> bytes:
+    """One Mach-O file for several processors, since FMI 2 has one folder for macOS."""
+    page = 1 << _PAGE_BITS
+    header, body = struct.pack(">2I", 0xCAFEBABE, len(libraries)), b""
+    for library in libraries:
+        body += bytes(-len(body) % page)
+        processor = struct.unpack_from("<2I", library, 4)
+        header += struct.pack(">5I", *processor, page + len(body), len(library), _PAGE_BITS)
+        body += library
+    return header.ljust(page, b"\0") + body

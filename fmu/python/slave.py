@@ -1,0 +1,110 @@
+"""The object that pythonfmu's library calls, and the cures for that library's faults.
+
+The library of pythonfmu 0.7 releases references that it does not own: the script's globals at
+each instantiation, and the object, its class and its log after any exception. Left alone, that
+crashes the host on a later run, so each is made up for here.
+"""
+
+import ctypes
+import io
+import json
+import sys
+import zipfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+from pythonfmu import Fmi2Slave
+
+from hotzone.blocks.checks import require
+from hotzone.blocks.core import State
+from hotzone.fmu.python.instance import BlockInstance
+from hotzone.fmu.python.package import FORMAT, MANIFEST_FILE, load_block
+
+T = TypeVar("T")
+
+
+def add_reference(value: object) -> None:
+    ctypes.pythonapi.Py_IncRef(ctypes.py_object(value))
+
+
+class BlockSlave(Fmi2Slave):  # type: ignore[misc]
+    def __init__(self, **arguments: Any) -> None:
+        super().__init__(**arguments)
+        # The library adds the folder for each instance, and the host deletes it later.
+        if self.resources in sys.path:
+            sys.path.remove(self.resources)
+        folder = Path(self.resources)
+        manifest = json.loads((folder / MANIFEST_FILE).read_bytes())
+        self.stamp = f"{FORMAT} {manifest['token']}"
+        self.instance = BlockInstance(load_block(folder, manifest), manifest["step"])
+
+    def _guarded(self, action: Callable[..., T], *arguments: object) -> T:
+        try:
+            return action(*arguments)
+        except BaseException as error:
+            for released in (self, type(self), self.log_queue):
+                add_reference(released)
+            # The library passes the message on as a printf format.
+            message = f"{type(error).__name__}: {error}".replace("%", " percent")
+            raise RuntimeError(message) from None
+
+    def setup_experiment(self, start: float, stop: float | None, tolerance: float | None) -> None:
+        self._guarded(self.instance.set_start_time, start)
+
+    def exit_initialization_mode(self) -> None:
+        self.instance.is_stepping = True
+
+    def do_step(self, current_time: float, step_size: float) -> bool:
+        self._guarded(self.instance.step, current_time, step_size)
+        return True
+
+    def get_real(self, references: list[int]) -> list[float]:
+        return list(self._guarded(self.instance.get, references, "Real").tolist())
+
+    def get_integer(self, references: list[int]) -> list[int]:
+        return [int(value) for value in self._guarded(self.instance.get, references, "Integer")]
+
+    def get_boolean(self, references: list[int]) -> list[bool]:
+        return [bool(value) for value in self._guarded(self.instance.get, references, "Boolean")]
+
+    def get_string(self, references: list[int]) -> list[str]:
+        self._guarded(self.instance.get, references, "String")
+        return []
+
+    def set_real(self, references: list[int], values: list[float]) -> None:
+        self._guarded(self.instance.set, references, values, "Real")
+
+    def set_integer(self, references: list[int], values: list[int]) -> None:
+        self._guarded(self.instance.set, references, values, "Integer")
+
+    def set_boolean(self, references: list[int], values: list[bool]) -> None:
+        self._guarded(self.instance.set, references, values, "Boolean")
+
+    def set_string(self, references: list[int], values: list[str]) -> None:
+        self.get_string(references)
+
+    def _get_fmu_state(self) -> State:
+        return self._guarded(self.instance.save) | {"stamp": np.array(self.stamp)}
+
+    def _set_fmu_state(self, state: State) -> None:
+        is_own = str(state.get("stamp")) == self.stamp
+        self._guarded(require, is_own, "the state is damaged, or comes from another FMU")
+        self._guarded(self.instance.restore, state)
+
+    @staticmethod
+    def _fmu_state_to_bytes(state: State) -> bytes:
+        buffer = io.BytesIO()
+        arrays: dict[str, Any] = state
+        np.savez(buffer, **arrays)
+        return buffer.getvalue()
+
+    @staticmethod
+    def _fmu_state_from_bytes(content: bytes) -> State:
+        """No exception can be made up for from here, so bad bytes fail when they are set."""
+        try:
+            with np.lib.npyio.NpzFile(io.BytesIO(content), allow_pickle=False) as arrays:
+                return dict(arrays)
+        except (ValueError, OSError, EOFError, RuntimeError, zipfile.BadZipFile):
+            return {}
