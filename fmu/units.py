@@ -80,3 +80,13 @@ def _symbol(text: str) -> Unit | None:
     if text[0] in _PREFIXES and (unit := _SYMBOLS.get(text[1:])):
         return Unit(unit.exponents, unit.factor * _PREFIXES[text[0]])
     return None
+
+
+def si_name(unit: Unit, name: str) -> str:
+    """What to call the SI unit of the same kind as `unit`, which is called `name`."""
+    coherent = Unit(unit.exponents)
+    if unit == coherent and name != "-":
+        return name
+    symbols = (symbol for symbol, known in _SYMBOLS.items() if known == coherent)
+    powers = (base if n == 1 else f"{base}{n}" for base, n in unit.attributes.items())
+    return next(symbols, ".".join(powers) or "1")

@@ -29,7 +29,7 @@ _ZIG_TARGETS = {
     "x86_64-darwin": "x86_64-macos.10.13",
     "aarch64-darwin": "aarch64-macos.11.0",
 }
-_FMI2_FOLDERS = {"x86_64-linux": "linux64", "x86_64-windows": "win64"}
+_FMI2_FOLDERS = {"linux": "linux64", "windows": "win64", "darwin": "darwin64"}
 _SUFFIXES = {"windows": ".dll", "darwin": ".dylib"}
 _PAGE_BITS = 14
 
@@ -98,8 +98,10 @@ def binaries(
     folders: dict[str, list[bytes]] = {}
     for compiler in compilers:
         folder, system = compiler.platform, compiler.platform.partition("-")[2]
-        if fmi == 2:
-            folder = "darwin64" if system == "darwin" else _FMI2_FOLDERS.get(folder, folder)
+        # FMI 2's folders name no processor, so x86-64 takes them where there are two.
+        has_rival = any(other.platform == f"x86_64-{system}" != folder for other in compilers)
+        if fmi == 2 and (system == "darwin" or not has_rival):
+            folder = _FMI2_FOLDERS.get(system, folder)
         path = f"binaries/{folder}/{name}{_SUFFIXES.get(system, '.so')}"
         folders.setdefault(path, []).append(_library(model_file, fmi, compiler))
     return {path: each[0] if len(each) == 1 else _universal(each) for path, each in folders.items()}

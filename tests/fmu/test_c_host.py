@@ -1,0 +1,59 @@
+"""The native FMUs in a C program, under the address and undefined-behaviour sanitizers."""
+
+import re
+import subprocess
+import sys
+from functools import cache
+
+import numpy as np
+import pytest
+from c_host import DRIVES, HOST_SOURCE, expected_outputs, host_arguments
+from fmu_cases import needs_compiler, unpack
+
+from hotzone.fmu.native.compilers import fmi_headers, system_compiler
+
+pytestmark = [needs_compiler, pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")]
+
+
+def compile_sanitised(source, target, *flags):
+    checks = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
+    strict = ["-std=c99", "-Wall", "-Wextra", "-Wno-unused-parameter", "-Werror"]
+    command = [*system_compiler().command, *checks, *strict, f"-I{fmi_headers()}"]
+    subprocess.run([*command, source, "-o", target, *flags], check=True)
+    return target
+
+
+@pytest.fixture(scope="module")
+def host(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("host")
+    return cache(lambda fmi: compile_sanitised(HOST_SOURCE, folder / f"host{fmi}", f"-DFMI={fmi}"))
+
+
+@pytest.mark.parametrize("fmi", [2, 3])
+@pytest.mark.parametrize("name", DRIVES)
+def test_reloads_many_instances_rollback_and_wrong_calls(name, fmi, host, exported, tmp_path):
+    folder = unpack(exported(name, ("native", fmi)), tmp_path / "a földer 100%")
+    (shipped,) = folder.glob("binaries/*/*.so")
+    # Sanitizers see inside a library only if it is built with them: rebuild it from its sources.
+    flags = ["-shared", "-fPIC", "-Wpedantic", "-lm"]
+    rebuilt = compile_sanitised(folder / "sources" / "all.c", tmp_path / "rebuilt.so", *flags)
+    for library in (shipped, rebuilt):
+        command = [host(fmi), library, *host_arguments(name, folder)]
+        run = subprocess.run(command, capture_output=True, text=True, check=False)
+        assert (run.returncode, run.stderr) == (0, "")
+        np.testing.assert_allclose(np.loadtxt(run.stdout.split()), expected_outputs(name), 0, 1e-9)
+
+
+@pytest.mark.parametrize("name", DRIVES)
+def test_needs_only_the_c_runtime_and_has_no_global_state(name, exported, tmp_path):
+    folder = unpack(exported(name, ("native", 2)), tmp_path)
+    (library,) = folder.glob("binaries/*/*.so")
+    report = subprocess.check_output(["readelf", "-WdS", "--dyn-syms", library], text=True)
+    assert set(re.findall(r"\(NEEDED\).*\[(.+)\]", report)) <= {"libc.so.6", "libm.so.6"}
+    defined = re.findall(r"(?:FUNC|OBJECT) +GLOBAL +DEFAULT +\d+ (\w+)", report)
+    assert defined
+    assert all(symbol.startswith("fmi2") for symbol in defined)
+    # The C runtime's start-up code has one word in each of these sections.
+    sizes = re.findall(r" \.(?:data|bss) +\w+ +\w+ \w+ (\w+)", report)
+    assert sizes
+    assert all(int(size, 16) <= 8 for size in sizes)

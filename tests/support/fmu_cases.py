@@ -1,0 +1,150 @@
+"""One block of each kind that has a native model, with every feature on, and inputs for it."""
+
+import zipfile
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from hotzone.blocks.cell.cell import Cell
+from hotzone.blocks.cell.grid import Patch
+from hotzone.blocks.cell.parameters import POUCH_10AH, Curve, tab_heat_map
+from hotzone.blocks.detection.decision import AlarmRule
+from hotzone.blocks.detection.gains import FilterTuning
+from hotzone.blocks.detection.layout import SensorLayout
+from hotzone.blocks.detection.zone_filter import ZoneFilter
+from hotzone.blocks.protection import Protection
+from hotzone.blocks.sensors import SensorArray, SensorFault
+from hotzone.blocks.sources.faults import Fault, FaultInjector
+from hotzone.blocks.sources.profiles import CurrentProfile
+from hotzone.blocks.sources.waveform import Waveform
+from hotzone.fmu.native.compilers import system_compiler
+
+needs_compiler = pytest.mark.skipif(system_compiler() is None, reason="needs a C compiler")
+FLAVOURS = [
+    pytest.param(("native", 2), marks=needs_compiler, id="native2"),
+    pytest.param(("native", 3), marks=needs_compiler, id="native3"),
+    pytest.param(("python", 2), id="python"),
+]
+
+CELL = replace(
+    POUCH_10AH,
+    conductivity_y=9.0,
+    face_loss=(1.0, 4.0),
+    heat_map=tab_heat_map(),
+    capacity=600.0,
+    initial_soc=0.6,
+    rc_resistance=0.002,
+    rc_time_constant=4.0,
+    entropic=Curve((0, 1), (-3e-4, 2e-4)),
+    resistance_soc_factor=Curve((0, 0.5), (1.5, 1)),
+    resistance_temperature_factor=Curve((295, 310), (1.2, 0.7)),
+)
+GRID = CELL.grid
+LAYOUT = SensorLayout.around(CELL, [7, (0.03, 0.14)])
+
+
+def cell():
+    return Cell(CELL, ambient=296.0, initial_temperature=301.0)
+
+
+def sensors():
+    faults = [
+        SensorFault(1, "drift", 1, 4, 0.1),
+        SensorFault(2, "stuck", 2, 3),
+        SensorFault(2, "dropout", 5, 6),
+        SensorFault(1, "jump", 8, size=-0.5),
+        SensorFault(3, "dropout", 0, 0.5),
+    ]
+    places = [7, (0.03, 0.14), 24]
+    noise = [0.03, 0.0, 0.1]
+    return SensorArray(
+        GRID, places, noise_std=noise, offset=0.2, lag=[0, 2, 0.5], seed=5, faults=faults
+    )
+
+
+def zone_filter():
+    return ZoneFilter(
+        CELL,
+        LAYOUT,
+        2,
+        rule=AlarmRule(settling_time=1, persistence=0.3, clear_time=0.5),
+        tuning=FilterTuning(initial_variance=0.01),
+        offsets=[0.1, -0.2],
+        entropic=True,
+        threshold_per_watt=0.02,
+        load_time_constant=5,
+    )
+
+
+def load():
+    table = Waveform.table([0.5, 1, 3.3], [10, 50, -20], linear=True)
+    return CurrentProfile(table.repeated(4, 5).during(1))
+
+
+def faults():
+    return FaultInjector(
+        GRID,
+        [
+            Fault(Waveform.pulse(5, 1, 2), 18),
+            Fault(Waveform.ramp(0.2, 2), Patch((0.03, 0.1), (0.03, 0.05))),
+            Fault(Waveform.ramp(1, 3, limit=4)),
+            Fault(Waveform.intermittent(0.5, 0.3, 0.7, 1.1), (0.01, 0.02), "short"),
+        ],
+    )
+
+
+def protection():
+    return Protection(2, factor=0.25, delay=0.35, latching=False)
+
+
+BLOCKS = {make.__name__: make for make in (cell, sensors, zone_filter, load, faults, protection)}
+
+
+def inputs_for(name, t):
+    """They reach both charge limits, raise and clear alarms, and lose readings."""
+    random, count = np.random.default_rng(1), len(t)
+    current = np.where(t % 30 < 12, 50.0, -40.0) + random.normal(0, 2, count)
+    ambient = 296 + np.sin(t)
+    if name == "cell":
+        some = random.random((count, GRID.size)) < 0.1
+        return {
+            "current": current,
+            "ambient": ambient,
+            "fault_power": some * 2.0,
+            "external_power": random.random(count),
+            "short_conductance": np.roll(some, 1, axis=1) * np.sin(t)[:, None] * 0.1,
+        }
+    if name == "sensors":
+        return {"temperature": 300 + np.outer(np.sin(t), np.arange(GRID.size) / 10)}
+    if name == "zone_filter":
+        reading = 300 + np.outer(t / 20, [1, 1]) + random.normal(0, 0.03, (count, 2))
+        reading[t % 10 > 8.5, 1] += 1.5
+        reading[(t < 0.25) | (abs(t - 6) < 1), 0] = np.nan
+        reading[(abs(t - 7) < 0.5) | (abs(t - 19.5) < 0.2), 1] = np.nan
+        voltage = np.where(t % 4 < 2, 3.6 - current / 300, 0.0)
+        return {"reading": reading, "current": current, "voltage": voltage, "ambient": ambient}
+    if name == "protection":
+        return {"demand": current, "alarm": 1.0 * np.column_stack([t % 7 > 5, t % 3 > 2.8])}
+    return {}
+
+
+def assert_same_signals(found, expected, tolerance=1e-9):
+    assert found.keys() == expected.keys()
+    for name in expected:
+        np.testing.assert_allclose(found[name], expected[name], 0, tolerance, err_msg=name)
+
+
+def unpack(path, folder):
+    with zipfile.ZipFile(path) as archive:
+        archive.extractall(folder)
+    return folder
+
+
+def rewritten(path, target, change):
+    """A copy of an archive. `change(name, content)` gives the new content, or None to drop it."""
+    with zipfile.ZipFile(path) as old, zipfile.ZipFile(target, "w") as new:
+        for name in old.namelist():
+            if (content := change(name, old.read(name))) is not None:
+                new.writestr(name, content)
+    return target
