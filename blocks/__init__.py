@@ -1,1 +1,54 @@
-"""Simulation blocks."""
+"""Simulation blocks for pouch cells: the plant, sources, sensors, detectors and placement."""
+
+from hotzone.blocks.cell.cell import Cell
+from hotzone.blocks.cell.electrical import ElectricalModel
+from hotzone.blocks.cell.grid import Grid, Patch, Spread
+from hotzone.blocks.cell.parameters import POUCH_10AH, CellParameters, Curve, tab_heat_map
+from hotzone.blocks.cell.thermal import ThermalPlant
+from hotzone.blocks.checks import InputError
+from hotzone.blocks.core import Block, Port
+from hotzone.blocks.detection.calibration import calibrate_threshold
+from hotzone.blocks.detection.decision import AlarmRule, Decision
+from hotzone.blocks.detection.gains import FilterTuning
+from hotzone.blocks.detection.layout import SensorLayout
+from hotzone.blocks.detection.zone_filter import ZoneFilter
+from hotzone.blocks.placement.placement import Placement, choose_zones, place_sensors
+from hotzone.blocks.protection import Protection
+from hotzone.blocks.sensors import SensorArray, SensorFault
+from hotzone.blocks.sources.faults import Fault, FaultInjector
+from hotzone.blocks.sources.profiles import CurrentProfile, Source, urban_cycle
+from hotzone.blocks.sources.waveform import Waveform
+
+__all__ = [
+    "POUCH_10AH",
+    "AlarmRule",
+    "Block",
+    "Cell",
+    "CellParameters",
+    "CurrentProfile",
+    "Curve",
+    "Decision",
+    "ElectricalModel",
+    "Fault",
+    "FaultInjector",
+    "FilterTuning",
+    "Grid",
+    "InputError",
+    "Patch",
+    "Placement",
+    "Port",
+    "Protection",
+    "SensorArray",
+    "SensorFault",
+    "SensorLayout",
+    "Source",
+    "Spread",
+    "ThermalPlant",
+    "Waveform",
+    "ZoneFilter",
+    "calibrate_threshold",
+    "choose_zones",
+    "place_sensors",
+    "tab_heat_map",
+    "urban_cycle",
+]

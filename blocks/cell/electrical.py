@@ -66,7 +66,9 @@ class ElectricalModel(Block):
         }
 
     def advance(self, t: Array, dt: Steps, **inputs: Array) -> Signals:
-        return in_short_steps(lambda steps, rows: self.settle(steps, **rows), dt, inputs, width=8)
+        return in_short_steps(
+            lambda steps, rows: self.settle(steps, **rows, warming=None), dt, inputs, width=8
+        )
 
     def settle(
         self,
@@ -74,7 +76,7 @@ class ElectricalModel(Block):
         current: Array,
         short_conductance: Array,
         mean_temperature: Array,
-        warming: Callable[[Signals], Array] | None = None,
+        warming: Callable[[Signals], Array] | None,
     ) -> Signals:
         """Advance over the leading rows that a few vectorised sweeps pin down: at least one.
 

@@ -121,7 +121,8 @@ def axis_shares(count: int) -> Array:
 def hat(fraction: float, count: int) -> Array:
     """Linear interpolation weights of the point at this fraction of a side."""
     index = round(min(max(fraction, 0.0), 1.0) * (count - 1), 12)
-    return np.maximum(1 - np.abs(np.arange(count, dtype=float) - index), 0.0)
+    weights: Array = np.maximum(1 - np.abs(np.arange(count) - index), 0.0)
+    return weights
 
 
 def _mean_hat(low: float, high: float, count: int) -> Array:

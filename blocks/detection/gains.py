@@ -78,7 +78,8 @@ def design_gains(
     closed = a - steady @ information
     gramian = linalg.solve_continuous_lyapunov(closed.T, -information)
     excess = tuning.initial_variance * np.eye(nodes) - steady
-    first_samples, gains = [0], []
+    first_samples = [0]
+    gains: list[Array] = []
     while True:
         first = first_samples[-1]
         following = max(first + 1, round(first * _SCHEDULE_GROWTH))

@@ -53,7 +53,7 @@ class SensorLayout:
         cls, grid: Grid, places: Sequence[Place], owners: NDArray[np.intp]
     ) -> "SensorLayout":
         """From each node's zone index, counted from 0."""
-        zones = tuple(tuple(np.flatnonzero(owners == index) + 1) for index in range(len(places)))
+        zones = tuple(tuple((np.flatnonzero(owners == i) + 1).tolist()) for i in range(len(places)))
         return cls(grid, tuple(places), zones)
 
     @cached_property

@@ -53,7 +53,7 @@ class _Faults:
             "the fault distribution must not be negative, nor all zero",
         )
         matrix = np.diag(matrix) if matrix.ndim == 1 else matrix
-        self.used = matrix.any(axis=0)
+        self.used = np.asarray(matrix.any(axis=0))
         self.matrix = matrix[:, self.used]
         watts = self.matrix.T * (cell.heat_capacity * cell.grid.volume_shares)
         self.gains = np.ascontiguousarray(np.maximum(Modes(cell).steady_rise(watts).T, 1e-300))
@@ -108,7 +108,7 @@ def place_sensors(
     faults = _Faults(cell, distribution)
     sizes = faults.sizes(count, min_zone, max_zone)
     touches = faults.matrix > 0
-    usable = touches.any(axis=1)
+    usable = np.asarray(touches.any(axis=1))
     for node in forbidden:
         cell.grid.position(node)
         usable[node - 1] = False

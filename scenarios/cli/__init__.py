@@ -1,0 +1,54 @@
+"""The command line. Each module here that has a `command` is the subcommand of its name."""
+
+import pkgutil
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from hotzone.blocks.checks import InputError
+from hotzone.scenarios.cli.terminal import printable
+
+_FIRST = ("run", "list", "new", "place")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command, and return its exit status."""
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_hotzone)
+    names = [module.name for module in pkgutil.iter_modules(__path__)]
+    for name in dict.fromkeys([*_FIRST, *names]):
+        if command := getattr(import_module(f"{__name__}.{name}"), "command", None):
+            app.command(name)(command)
+    try:
+        app(arguments, prog_name="hotzone")
+    except SystemExit as stop:
+        return stop.code if isinstance(stop.code, int) else 1
+    except InputError as error:
+        print(f"hotzone: {printable(str(error), sys.stderr)}", file=sys.stderr)
+        return 2
+    return 0
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from hotzone.scenarios.result import version
+
+        print(f"hotzone {version()}")
+        raise typer.Exit
+
+
+def _hotzone(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Find and locate hot spots in pouch cells and packs. Start with: hotzone run hot-spot"""

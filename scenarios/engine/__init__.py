@@ -1,0 +1,1 @@
+"""Blocks wired by port, and the clock that runs them."""

@@ -1,0 +1,73 @@
+"""What a simulation records."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hotzone.blocks.checks import require
+from hotzone.blocks.core import Array, Signals
+from hotzone.scenarios.engine.diagram import End
+
+MAX_RECORDED_VALUES = 1_000_000_000
+FRAMES = 200
+
+
+@dataclass
+class Thinned:
+    """A wide signal kept as a few frames, with its highest value over every step."""
+
+    rows: dict[float, Array] = field(default_factory=dict)
+    peak: float = -math.inf
+    peak_time: float = 0.0
+    peak_frame: Array = field(default_factory=lambda: np.empty(0))
+
+    def frames(self) -> tuple[Array, Array]:
+        """The times, and the signal at each. The frame of the peak is among them."""
+        rows = self.rows | {self.peak_time: self.peak_frame}
+        times = sorted(rows)
+        return np.array(times), np.array([rows[time] for time in times])
+
+
+class Trace:
+    """`trace["cell.voltage"]` has one row for each time in `time`. Flags are stored as int8."""
+
+    def __init__(self, time: Array, record: Mapping[str, End], thin: Mapping[str, End]) -> None:
+        values = len(time) * sum(len(end.elements) for end in record.values())
+        require(
+            values <= MAX_RECORDED_VALUES,
+            f"the run would record {values:,} values, over the limit of {MAX_RECORDED_VALUES:,}: "
+            "shorten it, or lengthen its sample time",
+        )
+        self.time, self._record, self._thin = time, record, thin
+        # Column-major, so that one sensor's or zone's signal is contiguous.
+        self.signals: dict[str, NDArray[Any]] = {
+            name: np.empty((len(time), *end.shape), np.int8 if end.port.flag else float, order="F")
+            for name, end in record.items()
+        }
+        self.thinned = {name: Thinned() for name in thin}
+        self._frame_rows = np.unique(np.linspace(0, len(time) - 1, FRAMES + 1).round().astype(int))
+        self._filled = 0
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        return self.signals[name]
+
+    def extend(self, t: Array, samples: NDArray[np.intp], outputs: Mapping[str, Signals]) -> None:
+        """Take in a span whose steps start at `t`. `samples` are the steps that get a row."""
+        rows = slice(None) if len(samples) == len(t) else samples
+        low, high = self._filled, self._filled + len(samples)
+        for name, end in self._record.items():
+            self.signals[name][low:high] = outputs[end.block][end.port.name][end.index][rows]
+        first, last = np.searchsorted(self._frame_rows, [low, high])
+        for name, end in self._thin.items():
+            values, kept = outputs[end.block][end.port.name][end.index], self.thinned[name]
+            steps = samples[self._frame_rows[first:last] - low]
+            kept.rows.update(zip(t[steps].tolist(), values[steps], strict=True))
+            top = np.unravel_index(values.argmax(), values.shape)
+            if values[top] > kept.peak:
+                kept.peak, kept.peak_time = float(values[top]), float(t[top[0]])
+                kept.peak_frame = values[top[0]].copy()
+        self._filled = high

@@ -1,0 +1,7 @@
+"""The `[[fmu]]` tables."""
+
+from hotzone.scenarios.schema.base import Section
+
+
+class FmuTable(Section):
+    pass

@@ -1,0 +1,7 @@
+"""The `[detector]` keys."""
+
+from hotzone.scenarios.schema.base import Section
+
+
+class LikelihoodKeys(Section):
+    pass

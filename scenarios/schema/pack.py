@@ -1,0 +1,7 @@
+"""The `[pack]` table."""
+
+from hotzone.scenarios.schema.base import Section
+
+
+class PackTable(Section):
+    pass

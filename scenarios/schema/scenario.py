@@ -1,0 +1,128 @@
+"""A whole scenario file."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Annotated, Any, Self
+
+from pydantic import Field, JsonValue, PrivateAttr, field_validator, model_validator
+
+from hotzone.blocks.cell.parameters import CellParameters
+from hotzone.blocks.checks import InputError
+from hotzone.blocks.core import ZERO_CELSIUS
+from hotzone.blocks.noise import MAX_SEED
+from hotzone.scenarios.schema.base import Celsius, NonNegative, Section, Table
+from hotzone.scenarios.schema.cell import CellTable
+from hotzone.scenarios.schema.detector import DetectorTable
+from hotzone.scenarios.schema.faults import FaultTable
+from hotzone.scenarios.schema.fmu import FmuTable
+from hotzone.scenarios.schema.load import LoadTable, ProtectionTable
+from hotzone.scenarios.schema.log import LogTable
+from hotzone.scenarios.schema.pack import PackTable
+from hotzone.scenarios.schema.sensors import PlacementTable, SensorsTable
+
+FORMAT = 1
+
+
+class BlockTable(Section):
+    """A user's own block, from a module that Python can import."""
+
+    name: str
+    type: Annotated[str, Field(pattern=r"^\w+(\.\w+)*:\w+$")]
+    parameters: dict[str, JsonValue] = Field(default_factory=dict)
+    inputs: dict[str, str] = Field(default_factory=dict)
+    outputs: dict[str, str] = Field(default_factory=dict)
+
+
+class OutputTable(Section):
+    field: bool = False
+    grace_s: NonNegative = 120.0
+
+
+class Scenario(Section):
+    """A validated scenario or setup, in the file's own units. Get one from `load`."""
+
+    format: int = FORMAT
+    name: str | None = None
+    description: str | None = None
+    duration_s: Annotated[float, Field(gt=0, le=1e9)] | None = None
+    sample_time_s: Annotated[float, Field(ge=1e-4, le=1e6)] = 0.1
+    seed: Annotated[int, Field(ge=0, le=MAX_SEED)] = 0
+    ambient_C: Celsius = 25.0
+    ambient_change_K: Table | None = None
+    cell: CellTable = Field(default_factory=CellTable)
+    plant: CellTable = Field(default_factory=CellTable)
+    pack: PackTable | None = None
+    load: LoadTable = Field(default_factory=LoadTable)
+    sensors: SensorsTable = Field(default_factory=SensorsTable)
+    placement: PlacementTable = Field(default_factory=PlacementTable)
+    detector: DetectorTable = Field(default_factory=DetectorTable)
+    protection: ProtectionTable | None = None
+    faults: list[FaultTable] = Field(default_factory=list, max_length=10_000)
+    blocks: list[BlockTable] = Field(default_factory=list, max_length=1_000)
+    fmu: list[FmuTable] = Field(default_factory=list, max_length=1_000)
+    log: list[LogTable] = Field(default_factory=list, max_length=1_000)
+    output: OutputTable = Field(default_factory=OutputTable)
+
+    _source: str = PrivateAttr("scenario")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_format(cls, data: Any) -> Any:
+        if isinstance(data, dict) and data.get("format", FORMAT) != FORMAT:
+            raise ValueError(
+                f"format is {data['format']!r}, and this version reads format {FORMAT}: "
+                "a newer hotzone may be needed"
+            )
+        return data
+
+    @field_validator("ambient_change_K")
+    @classmethod
+    def _starts_at_zero(cls, table: list[list[float]] | None) -> list[list[float]] | None:
+        return [[0.0, 0.0], *table] if table and table[0][0] > 0 else table
+
+    @model_validator(mode="after")
+    def _cells_exist(self) -> Self:
+        if self.pack is None:
+            named = [f.cell for f in self.faults] + [f.cell for f in self.sensors.faults]
+            if max([1, *named, *(self.sensors.cells or ())]) > 1:
+                raise ValueError("a fault or sensor names a cell above 1, but there is no [pack]")
+        return self
+
+    @property
+    def source(self) -> str:
+        """The file or built-in name that this came from, for messages."""
+        return self._source
+
+    @contextmanager
+    def blaming(self, key: str = "") -> Iterator[None]:
+        """Put the file and the key before the message of any `InputError` raised inside."""
+        try:
+            yield
+        except InputError as error:
+            if str(error).startswith(f"{self.source}: "):
+                raise
+            raise InputError(f"{self.source}: {key}{': ' * bool(key)}{error}") from None
+
+    @property
+    def ambient(self) -> float:
+        """In kelvin."""
+        return self.ambient_C + ZERO_CELSIUS
+
+    @property
+    def sensor_period(self) -> float:
+        """Seconds between readings, at which the detector runs too."""
+        return self.sensors.sample_time_s or self.sample_time_s
+
+    @property
+    def plant_table(self) -> CellTable:
+        return self.plant.resolved(self.cell.resolved())
+
+    def cell_parameters(self) -> CellParameters:
+        """What the detector believes."""
+        with self.blaming("cell"):
+            return self.cell.resolved().parameters()
+
+    def plant_parameters(self) -> CellParameters:
+        """The simulated cell."""
+        with self.blaming("plant"):
+            return self.plant_table.parameters()

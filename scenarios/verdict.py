@@ -1,0 +1,79 @@
+"""A summary in plain words, for the terminal and the report."""
+
+from typing import Any
+
+_MOST_ALARMS = 8
+
+
+def verdict(summary: dict[str, Any]) -> list[str]:
+    """Sentences: the headline first, then the alarms, the faults and what happened to the load."""
+    alarms, in_pack = summary["alarms"], summary.get("cells", 1) > 1
+    length = seconds(summary["duration_s"])
+    lines = [f"{counted(len(alarms), 'alarm').capitalize()} in {length}."]
+    lines += [describe_alarm(alarm, in_pack) for alarm in alarms[:_MOST_ALARMS]]
+    if len(alarms) > _MOST_ALARMS:
+        lines.append(f"{len(alarms) - _MOST_ALARMS} more alarms are in the summary.")
+    for number, fault in enumerate(summary.get("faults", ()), 1):
+        lines.append(_describe_fault(f"Fault {number}", fault, alarms, in_pack))
+    for fault in summary.get("sensor_faults", ()):
+        lines.append(_describe_fault(f"The sensor fault ({fault['kind']})", fault, alarms, in_pack))
+    if alarms and "false_alarms" in summary:
+        lines.append(f"{counted(summary['false_alarms'], 'false alarm').capitalize()}.")
+    actions = {"open-contactor": "The contactor opened", "derate": "The load was derated"}
+    acted = [event for event in summary["events"] if event["kind"] in actions]
+    lines += [f"{actions[event['kind']]} at {seconds(event['time_s'])}." for event in acted[:1]]
+    hottest = "temperature" if "faults" in summary else "reading"
+    lines.append(f"The peak {hottest} was {summary['peak_temperature_C']:.1f} °C.")
+    if summary.get("model_rmse_K") is not None:
+        lines.append(
+            f"The cell model, run open loop, is off by {summary['model_rmse_K']:.2f} K rms."
+        )
+    return lines
+
+
+def describe_alarm(alarm: dict[str, Any], in_pack: bool) -> str:
+    what = {"hot-spot": "Hot spot", "cell-wide": "Cell-wide heat", "sensor": "Suspect sensor"}
+    text = f"{what[alarm['kind']]}{_where(alarm, in_pack)} at {seconds(alarm['time_s'])}"
+    if alarm["power_W"] is not None:
+        text += f", about {float(format(alarm['power_W'], '.2g')):g} W"
+    if alarm["position_mm"] is not None:
+        text += ", near ({:.0f}, {:.0f}) mm".format(*alarm["position_mm"])
+    if alarm["kind"] == "sensor" and alarm.get("peak_innovation_K", 0) < 0:
+        text += ": it reads colder than the model"
+    cleared = alarm["cleared_s"]
+    return text + (
+        "; still on at the end." if cleared is None else f"; cleared at {seconds(cleared)}."
+    )
+
+
+def _describe_fault(
+    label: str, fault: dict[str, Any], alarms: list[dict[str, Any]], in_pack: bool
+) -> str:
+    text = f"{label}{_where(fault, in_pack)}, from {seconds(fault['start_s'])},"
+    if fault["detected"]:
+        if fault["isolated"]:
+            place = "and isolated"
+        else:
+            place = "but NOT isolated: the first alarm did not single it out"
+        return f"{text} was found after {seconds(fault['delay_s'])} {place}."
+    hidden = any(
+        (alarm["cell"], alarm["zone"]) == (fault["cell"], fault["zone"])
+        and alarm["time_s"] < fault["start_s"] < (alarm["cleared_s"] or float("inf"))
+        for alarm in alarms
+    )
+    return f"{text} was MISSED{': its zone was in alarm already' * hidden}."
+
+
+def _where(item: dict[str, Any], in_pack: bool) -> str:
+    cells = item.get("cells") or [item["cell"]]
+    group = f"cell {cells[0]}" if len(cells) == 1 else f"one of cells {', '.join(map(str, cells))}"
+    parts = [group] * in_pack + [f"zone {item['zone']}"] * (item["zone"] is not None)
+    return f" in {', '.join(parts)}" if parts else ""
+
+
+def seconds(time: float) -> str:
+    return f"{time:,.{3 if 0 < time < 1 else 1}f}".rstrip("0").rstrip(".") + " s"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count or 'no'} {noun}{'s' * (count > 1)}"
