@@ -79,8 +79,7 @@ class Description:
         for name in sorted({"s"} | {v.unit for v in self.variables if v.type == "Real" and v.unit}):
             element = add(units, "Unit", name=name)
             if unit := parse_unit(name):
-                factor, offset = unit.factor if unit.factor != 1 else None, unit.offset or None
-                add(element, "BaseUnit", **unit.attributes, factor=factor, offset=offset)
+                add(element, "BaseUnit", **unit.attributes)
             if name == "K":
                 add(element, "DisplayUnit", name="degC", offset=-ZERO_CELSIUS)
             if name == "C":

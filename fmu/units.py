@@ -21,9 +21,14 @@ class Unit:
         return Unit(tuple(a + power * b for a, b in pairs), self.factor * other.factor**power)
 
     @property
-    def attributes(self) -> dict[str, int]:
-        """Those of a BaseUnit element."""
+    def powers(self) -> dict[str, int]:
         return {base: power for base, power in zip(BASES, self.exponents, strict=True) if power}
+
+    @property
+    def attributes(self) -> dict[str, float | None]:
+        """Those of a BaseUnit element."""
+        factor = None if self.factor == 1 else self.factor
+        return {**self.powers, "factor": factor, "offset": self.offset or None}
 
 
 _KELVIN, _SECOND = (0, 0, 0, 0, 1), (0, 0, 1, 0, 0)
@@ -88,5 +93,5 @@ def si_name(unit: Unit, name: str) -> str:
     if unit == coherent and name != "-":
         return name
     symbols = (symbol for symbol, known in _SYMBOLS.items() if known == coherent)
-    powers = (base if n == 1 else f"{base}{n}" for base, n in unit.attributes.items())
+    powers = (base if n == 1 else f"{base}{n}" for base, n in unit.powers.items())
     return next(symbols, ".".join(powers) or "1")

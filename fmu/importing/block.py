@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from copy import copy
 from pathlib import Path
 from typing import Any
 
@@ -104,10 +105,13 @@ class ImportedFmu(Block):
         return self.like.breakpoints(start, stop) if self.like else np.empty(0)
 
     def output(self, t: float, **inputs: Any) -> Mapping[str, Any]:
-        rows = self.advance(np.array([t]), 0.0, **self._input_rows(1, inputs))
+        rows = self._run(np.array([t]), 0.0, self._input_rows(1, inputs))
         return {name: values[0] for name, values in rows.items()}
 
     def advance(self, t: Array, dt: Steps, *args: Any, **inputs: Array) -> Signals:
+        return self._run(t, dt, inputs)
+
+    def _run(self, t: Array, dt: Steps, inputs: Signals) -> Signals:
         given = self._to_fmu(len(t), inputs)
         session, sent, received = self._running or self._start(float(t[0]), given[0])
         found = np.empty((len(t), received.size))
@@ -124,8 +128,13 @@ class ImportedFmu(Block):
         return self._from_fmu(found)
 
     def __getstate__(self) -> dict[str, Any]:
-        """A copy holds the archive, and starts afresh."""
+        """Stored, it holds the archive and starts afresh."""
         return {**self.__dict__, "_running": None}
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "ImportedFmu":
+        other = copy(self)
+        other.restore(self.save())
+        return other
 
     def _start(self, time: float, inputs: Array) -> tuple[Session, Transfer, Transfer]:
         session = Session(self.file)

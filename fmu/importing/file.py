@@ -9,6 +9,7 @@ import zlib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 from hotzone.blocks.checks import InputError, require
 from hotzone.fmu.units import BASES, Unit, parse_unit
@@ -44,7 +45,7 @@ class Element:
     @property
     def is_relative(self) -> bool:
         holders = (self.variable, self.variable.declaredType)
-        return any(getattr(each, "relativeQuantity", None) in (True, "true") for each in holders)
+        return any(getattr(each, "relativeQuantity", None) for each in holders)
 
 
 class FmuFile:
@@ -115,6 +116,7 @@ class FmuFile:
         )
         try:
             description = read_model_description(io.BytesIO(self.content), validate=False)
+            self._mark_relative(description)
         except Exception as error:  # FMPy raises whatever it trips over
             raise InputError(f"{self.label}: its {_DESCRIPTION} can't be read: {error}") from None
         require(
@@ -126,6 +128,18 @@ class FmuFile:
             f"{self.label} has no co-simulation interface: export it again for co-simulation",
         )
         return description
+
+    def _mark_relative(self, description: Any) -> None:
+        """FMPy 0.3 drops a variable's own relativeQuantity, and 1 °C would then read as 274 K."""
+        with self.archive() as archive:
+            listed = ElementTree.fromstring(archive.read(_DESCRIPTION)).iterfind("ModelVariables/*")
+        relative = {
+            node.get("name")
+            for node in listed
+            if any(part.get("relativeQuantity") in ("true", "1") for part in node.iter())
+        }
+        for variable in description.modelVariables:
+            variable.relativeQuantity = variable.name in relative
 
     def _find_library(self) -> str:
         import fmpy

@@ -1,7 +1,7 @@
 """A block behind an FMU's variables. It keeps the rules of native/runtime/instance.h."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
 
@@ -44,7 +44,7 @@ class BlockInstance:
         self.shown, self.held = self.starts.copy(), self.starts.copy()
         self.period = block.sample_time
         self.slack = max(TIME_TOLERANCE, 1e-4 * (self.period or 0.0))
-        self.start_time = self.now = 0.0
+        self.start_time = self.now = self.drift = 0.0
         self.samples_taken, self.likely_step, self.is_stepping = 0, step, False
         self._tuned_for: Array | None = None
         self._trial: _Trial | None = None
@@ -93,10 +93,13 @@ class BlockInstance:
         if self.period is None:
             self._commit(np.array([t]), dt)
         else:
-            due = math.ceil((t + dt - self.slack - self.start_time) / self.period)
+            if abs(t - self._next_sample) + abs(dt - self.period) <= self.slack:
+                self.drift += t - self._next_sample
+            first = self.start_time + self.drift
+            due = math.ceil((t + dt - self.slack - first) / self.period)
             while self.samples_taken < due:
                 samples = np.arange(self.samples_taken, due)[:_SAMPLES_AT_ONCE]
-                self._commit(self.start_time + samples * self.period, self.period)
+                self._commit(first + samples * self.period, self.period)
                 self.samples_taken += len(samples)
         self.now, self.likely_step = t + dt, dt
         self._forget_outputs()
@@ -104,17 +107,23 @@ class BlockInstance:
     def save(self) -> State:
         require(self.block.can_restore, "this block keeps its memory outside its state")
         self._prepare()
-        clock = np.array([self.start_time, self.now, self.samples_taken, self.is_stepping])
+        clock = np.array(
+            [self.start_time, self.now, self.drift, self.samples_taken, self.is_stepping]
+        )
         saved = {f"block.{name}": value for name, value in self.block.save().items()}
         return saved | {"clock": clock, "shown": self.shown.copy(), "held": self.held.copy()}
 
     def restore(self, saved: State) -> None:
-        self.start_time, self.now, samples, is_stepping = saved["clock"].tolist()
+        self.start_time, self.now, self.drift, samples, is_stepping = saved["clock"].tolist()
         self.samples_taken, self.is_stepping = int(samples), bool(is_stepping)
         self.shown, self.held = saved["shown"].copy(), saved["held"].copy()
         self._forget_outputs()
         self._prepare()
         self.block.restore({k[6:]: v for k, v in saved.items() if k.startswith("block.")})
+
+    @property
+    def _next_sample(self) -> float:
+        return self.start_time + self.samples_taken * (self.period or 0.0) + self.drift
 
     def _forget_outputs(self) -> None:
         self._trial, self._outputs_are_current = None, False
@@ -137,20 +146,25 @@ class BlockInstance:
         self._prepare()
         is_output = self.roles == "output"
         self.shown[is_output] = self.held[is_output]
-        t = self.start_time + self.samples_taken * self.period if self.period else self.now
+        t = self._next_sample if self.period else self.now
         if t <= self.now + self.slack:
-            dt, block = self.period or min(self.likely_step, _LONGEST_TRIAL), self.block
-            if block.can_restore:
-                before = block.save()
-                try:
-                    self._trial = _Trial(dt, self._advance(block, np.array([t]), dt), block.save())
-                finally:
-                    block.restore(before)
-            else:
-                block = deepcopy(block)
-                self._trial = _Trial(dt, self._advance(block, np.array([t]), dt), block)
-            self._pass_out(self._trial.outputs, self.shown)
+            self._pass_out(self._outputs_at(t), self.shown)
         self._outputs_are_current = True
+
+    def _outputs_at(self, t: float) -> Mapping[str, Array]:
+        dt, block = self.period or min(self.likely_step, _LONGEST_TRIAL), self.block
+        if type(block).output is not Block.output:
+            return block.output(t, **{port.name: self._input(port) for port in block.inputs})
+        if block.can_restore:
+            before = block.save()
+            try:
+                self._trial = _Trial(dt, self._advance(block, np.array([t]), dt), block.save())
+            finally:
+                block.restore(before)
+        else:
+            block = deepcopy(block)
+            self._trial = _Trial(dt, self._advance(block, np.array([t]), dt), block)
+        return self._trial.outputs
 
     def _commit(self, times: Array, dt: float) -> None:
         trial, self._trial = self._trial, None
@@ -179,7 +193,7 @@ class BlockInstance:
     def _value(self, name: str, shape: tuple[int, ...]) -> Array:
         return self.shown[self.slices[name]].reshape(shape).copy()
 
-    def _pass_out(self, outputs: Signals, values: Array) -> None:
+    def _pass_out(self, outputs: Mapping[str, Array], values: Array) -> None:
         """Take the last row. An output that is missing keeps the last value that it had."""
         for port in self.block.outputs:
             rows = np.reshape(outputs[port.name], (-1, port.size or 1))

@@ -156,3 +156,10 @@ def test_a_filter_that_a_lost_sensor_makes_unstable_stops(tmp_path):
     fmu.step(0, 0.1, reading=[np.nan, 300])
     with pytest.raises(InputError, match="unstable with a sensor missing"):
         fmu.step(0.1, 0.1, reading=[300, np.nan])
+
+
+def test_samples_follow_a_host_whose_clock_is_rounded(flavour, exported):
+    """Its error adds up to several times what counts as the same instant."""
+    inputs, block = inputs_for("zone_filter", T), BLOCKS["zone_filter"]()
+    found = ImportedFmu(exported("zone_filter", flavour)).span(T * (1 - 5e-6), 0.1, **inputs)
+    assert_same_signals(found, block.span(T, 0.1, **inputs))

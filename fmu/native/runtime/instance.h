@@ -14,7 +14,7 @@ typedef enum { INSTANTIATED = 1, INITIALISING = 2, STEPPING = 4, TERMINATED = 8 
 
 /* Doubles, so that a saved state has one layout on every platform. */
 typedef struct {
-    double mode, start, now, samples_taken;
+    double mode, start, now, samples_taken, drift;
 } Clock;
 
 typedef struct Host Host;
@@ -72,7 +72,7 @@ static int reset(Instance *self) {
     for (size_t i = 0; i < store->variable_count; i++)
         copy(self->shown + store->offsets[i], numbers_of(store->entries[i]), store->entries[i]->count);
     copy(self->held, self->shown, store->value_count);
-    self->clock = (Clock){INSTANTIATED, 0, 0, 0};
+    self->clock = (Clock){INSTANTIATED, 0, 0, 0, 0};
     self->is_started = self->outputs_are_current = 0;
     return 1;
 }
@@ -171,10 +171,9 @@ static int start(Instance *self) {
 }
 
 static double next_sample(const Instance *self) {
-    return self->clock.start + self->clock.samples_taken * self->period;
+    return self->clock.start + self->clock.samples_taken * self->period + self->clock.drift;
 }
 
-/* Wide enough for the rounding of a host that adds up its steps. */
 static double sample_slack(const Instance *self) { return fmax(TIME_TOLERANCE, 1e-4 * self->period); }
 
 static void try_step(Instance *self, double t) {
@@ -260,6 +259,9 @@ static int do_step(Instance *self, double t, double dt) {
     if (!pass_in(self, INPUT_ROLE)) return 0;
     self->outputs_are_current = 0;
     if (self->period) {
+        /* A host that steps by the period keeps the samples on its own clock, however it rounds. */
+        if (fabs(t - next_sample(self)) + fabs(dt - self->period) <= sample_slack(self))
+            clock->drift += t - next_sample(self);
         for (; next_sample(self) < t + dt - sample_slack(self); clock->samples_taken++) {
             model_step(&self->model, next_sample(self), self->period);
             if (!pass_out(self, self->held)) return 0;

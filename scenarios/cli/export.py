@@ -1,0 +1,62 @@
+"""hotzone export"""
+
+from collections.abc import Iterator
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from hotzone.scenarios.cli.options import AsJson, ScenarioName, Settings, load_with
+from hotzone.scenarios.cli.terminal import progress_bar, say, say_json, warning_lines
+
+
+class Backend(StrEnum):
+    auto = "auto"
+    native = "native"
+    python = "python"
+
+
+def command(
+    name: ScenarioName,
+    out: Annotated[Path, typer.Option("--out", metavar="DIR", help="Write the files here.")],
+    backend: Annotated[
+        Backend, typer.Option(help="auto takes native where there is a C compiler.")
+    ] = Backend.auto,
+    fmi: Annotated[int, typer.Option(metavar="2|3", help="The FMI version.")] = 2,
+    cross: Annotated[
+        bool, typer.Option(help="Build for Linux, Windows and macOS if ziglang is installed.")
+    ] = True,
+    settings: Settings = None,
+    as_json: AsJson = False,
+) -> None:
+    """Write each block as an FMU, and an SSP that wires them."""
+    from hotzone.scenarios.exchange import export
+
+    scenario = load_with(name, settings)
+    with progress_bar("Building") as progress:
+        summary = export(
+            scenario, out, backend=backend.value, fmi=fmi, cross=cross, progress=progress
+        )
+    if as_json:
+        say_json(summary)
+    else:
+        say(_lines(summary, out))
+
+
+def _lines(summary: dict[str, Any], out: Path) -> Iterator[str]:
+    fmus = summary["fmus"]
+    yield f"Wrote {len(fmus)} FMI {summary['fmi']} co-simulation FMUs to {out}:"
+    width = max(len(fmu["file"]) for fmu in fmus)
+    for fmu in fmus:
+        yield f"  {fmu['file']:{width}}  {fmu['backend']} back end, for {', '.join(fmu['platforms'])}"
+    as_fmi2 = ", built as FMI 2, which is all that SSP 1.0 holds" if summary["fmi"] != 2 else ""
+    yield f"{summary['system']} wires them{as_fmi2}. Run it with steps of {summary['step_s']:g} s."
+    for reason in dict.fromkeys(fmu["reason"] for fmu in fmus if fmu["reason"]):
+        yield f"Took the Python back end because {reason}."
+    if summary["backend"] != "native":
+        yield (
+            "A Python FMU needs Python and this version of hotzone where it runs. "
+            "A host that is not Python must load libpython first."
+        )
+    yield from warning_lines(summary["warnings"])

@@ -1,0 +1,87 @@
+"""A scenario as FMUs, and the SSP that wires them."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from hotzone.blocks.checks import require
+from hotzone.fmu.archive import write_file
+from hotzone.fmu.description import Experiment
+from hotzone.fmu.export import Backend, Fmu, Options, build_fmu, identifier
+from hotzone.fmu.ssp import Terminal, build_ssp
+from hotzone.scenarios.assembly import assemble
+from hotzone.scenarios.engine.diagram import Diagram, End
+from hotzone.scenarios.engine.simulation import Progress
+from hotzone.scenarios.files import require_folder
+from hotzone.scenarios.schema.scenario import Scenario
+
+EXPORT_FORMAT = 1
+SYSTEM_FILE = "system.ssp"
+
+
+def export(
+    scenario: Scenario,
+    out: str | os.PathLike[str],
+    *,
+    backend: Backend = "auto",
+    fmi: int = 2,
+    cross: bool = True,
+    progress: Progress | None = None,
+) -> dict[str, Any]:
+    """Write an FMU for each block, and system.ssp. Returns what `hotzone export --json` prints."""
+    require(
+        isinstance(scenario, Scenario), "export takes a scenario, as in export(load(path), out)"
+    )
+    step = min(scenario.sample_time_s, scenario.sensor_period)
+    options = Options(backend, fmi, cross, Experiment(step, scenario.duration_s))
+    require_folder(Path(out))
+    rig = assemble(scenario)
+    with scenario.blaming():
+        summary = export_diagram(rig.diagram, Path(out), options, scenario.name, progress)
+    return summary | {"warnings": rig.warnings}
+
+
+def export_diagram(
+    diagram: Diagram,
+    out: Path,
+    options: Options,
+    name: str | None,
+    progress: Progress | None = None,
+) -> dict[str, Any]:
+    """Nothing is written until everything is built."""
+    diagram.order()
+    # SSP 1.0, which is what tools read, holds FMI 2 alone.
+    built: dict[int, list[Fmu]] = {options.fmi: [], 2: []}
+    jobs = [(fmi, key) for fmi in built for key in diagram.blocks]
+    for done, (fmi, key) in enumerate(jobs, 1):
+        built[fmi].append(build_fmu(diagram.blocks[key], key, replace(options, fmi=fmi)))
+        if progress is not None:
+            progress(done / len(jobs))
+    wires = [(_terminal(wire.source), _terminal(wire.target)) for wire in diagram.wires]
+    system = build_ssp(identifier(name or "system"), built[2], wires, options.experiment)
+    fmus = built[options.fmi]
+    for fmu in fmus:
+        write_file(out / f"{fmu.name}.fmu", fmu.content)
+    write_file(out / SYSTEM_FILE, system)
+    backends = {fmu.backend for fmu in fmus}
+    return {
+        "format": EXPORT_FORMAT,
+        "backend": backends.pop() if len(backends) == 1 else "mixed",
+        "fmi": options.fmi,
+        "fmus": [
+            {
+                "file": f"{fmu.name}.fmu",
+                "backend": fmu.backend,
+                "reason": fmu.reason or None,
+                "platforms": list(fmu.platforms),
+            }
+            for fmu in fmus
+        ],
+        "system": SYSTEM_FILE,
+        "step_s": options.experiment.step,
+    }
+
+
+def _terminal(end: End) -> Terminal:
+    return Terminal(end.block, end.port.name, end.elements)
