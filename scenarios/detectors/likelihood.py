@@ -1,0 +1,126 @@
+"""The likelihood detector in a scenario."""
+
+import numpy as np
+
+from hotzone.blocks.cell.parameters import CellParameters
+from hotzone.blocks.core import Array
+from hotzone.blocks.detection.decision import Decision
+from hotzone.blocks.detection.layout import SensorLayout
+from hotzone.blocks.likelihood.detector import LikelihoodDetector
+from hotzone.scenarios.detectors import Detector, Findings, Measured
+from hotzone.scenarios.engine.diagram import Diagram
+from hotzone.scenarios.engine.trace import Trace
+from hotzone.scenarios.schema.scenario import Scenario
+from hotzone.scenarios.scoring import Alarm
+
+DEFAULT_FALSE_ALARMS_PER_HOUR = 0.01
+_ENDS = ("", "_low", "_high")
+
+
+class Likelihood(Detector):
+    def __init__(self, name: str, block: LikelihoodDetector) -> None:
+        self.name, self.block, self.blocks = name, block, [name]
+        self.alarm_ports = [f"{name}.alarm", f"{name}.cell_wide"]
+        self.record = [f"{name}.{port.name}" for port in block.outputs]
+
+    def findings(self, trace: Trace) -> Findings:
+        block = self.block
+        outputs = {port.name: trace[f"{self.name}.{port.name}"] for port in block.outputs}
+        episodes = heat_alarms(trace.time, outputs)
+        alarms = [*episodes.values(), *sensor_alarms(trace.time, outputs["sensor_fault"])]
+        alarms.sort(key=lambda alarm: alarm.time_s)
+        signals = _numbered("innovation_{}_K", outputs["innovation"])
+        signals |= _numbered("alarm_{}", outputs["alarm"])
+        signals |= {"cell_wide": outputs["cell_wide"], "statistic": outputs["statistic"]}
+        signals |= _numbered("sensor_fault_{}", outputs["sensor_fault"])
+        signals |= _numbered("power_{}_W", outputs["power"][:, :-1])
+        signals["cell_wide_power_W"] = outputs["power"][:, -1]
+        maps = {
+            alarms.index(alarm) + 1: chances
+            for episode, alarm in episodes.items()
+            if alarm.kind == "hot-spot" and (chances := block.likelihood_map(episode)) is not None
+        }
+        details = {"likelihood_grid": block.map_grid, "likelihood_maps": maps}
+        return Findings(alarms, signals, {"threshold_sigma": block.threshold}, details)
+
+
+def _numbered(name: str, rows: Array) -> dict[str, Array]:
+    return {name.format(number): column for number, column in enumerate(rows.T, 1)}
+
+
+def heat_alarms(time: Array, outputs: dict[str, Array]) -> dict[int, Alarm]:
+    """The alarm of each episode. Its kind, zone and estimates are the last that it had."""
+    episodes, alarms = outputs["episode"], {}
+    firsts = np.flatnonzero(np.concatenate([[True], (episodes[1:] != episodes[:-1]).any(axis=1)]))
+    for first, end in zip(firsts, [*firsts[1:], len(time)], strict=True):
+        for column in np.flatnonzero(episodes[first]):
+            number, is_hot = int(episodes[first, column]), column < episodes.shape[1] - 1
+            x, y, power, onset = (
+                [float(outputs[name + ending][end - 1, column]) for ending in _ENDS]
+                for name in ("x", "y", "power", "onset")
+            )
+            x, y = ([round(value * 1e3, 2) for value in axis] for axis in (x, y))
+            alarms[number] = Alarm(
+                time_s=alarms[number].time_s if number in alarms else float(time[first]),
+                cleared_s=float(time[end]) if end < len(time) else None,
+                kind="hot-spot" if is_hot else "cell-wide",
+                zone=int(column) + 1 if is_hot else None,
+                position_mm=[x[0], y[0]] if is_hot else None,
+                power_W=power[0],
+                extra={
+                    "position_interval_mm": [x[1:], y[1:]] if is_hot else None,
+                    "power_interval_W": power[1:],
+                    "onset_s": onset[0],
+                    "onset_interval_s": onset[1:],
+                },
+            )
+    return alarms
+
+
+def sensor_alarms(time: Array, flags: Array) -> list[Alarm]:
+    return [
+        Alarm(
+            time_s=float(time[episode.first_row]),
+            cleared_s=None if episode.end_row is None else float(time[episode.end_row]),
+            kind="sensor",
+            zone=episode.zone,
+        )
+        for episode in Decision.episodes(flags)
+    ]
+
+
+def make_block(
+    scenario: Scenario,
+    cell: CellParameters,
+    layout: SensorLayout,
+    sample_time: float,
+    *,
+    neighbours: bool = False,
+) -> LikelihoodDetector:
+    """The detector that the scenario's `[detector]` and `[sensors]` describe."""
+    table = scenario.detector
+    return LikelihoodDetector(
+        cell,
+        layout,
+        sample_time=sample_time,
+        noise_std=scenario.sensors.noise_std_K,
+        resolution=scenario.sensors.resolution_K,
+        offsets=table.sensor_offsets_K,
+        false_alarm_rate=(table.false_alarms_per_hour or DEFAULT_FALSE_ALARMS_PER_HOUR) / 3600,
+        uncertainty=table.uncertainty.parameters(),
+        ambient=scenario.ambient,
+        neighbours=neighbours,
+    )
+
+
+def attach(
+    diagram: Diagram,
+    scenario: Scenario,
+    cell: CellParameters,
+    layout: SensorLayout,
+    measured: Measured,
+) -> Likelihood:
+    block = make_block(scenario, cell, layout, measured.sample_time)
+    diagram.add("likelihood", block)
+    measured.connect(diagram, "likelihood")
+    return Likelihood("likelihood", block)
