@@ -8,7 +8,7 @@ import numpy as np
 from hotzone.blocks.checks import InputError, require
 from hotzone.blocks.core import ZERO_CELSIUS, Array
 from hotzone.scenarios.logs.columns import Columns, Roles
-from hotzone.scenarios.logs.current import discharge_sign, reports_past_interval
+from hotzone.scenarios.logs.current import discharge_sign, reports_past_interval, steps
 from hotzone.scenarios.logs.names import SCALES, Quantity, Role
 from hotzone.scenarios.logs.quality import count_of, longest_regular_interval, wild_readings
 from hotzone.scenarios.logs.rows import Rows, naming, read_rows
@@ -69,6 +69,11 @@ class Log:
             return np.array([time[0], time[0] + 1]), values
         if not self.since_previous_row:
             return np.append(time, time[-1] + min(time[-1] - time[-2], self.max_interval)), values
+        if self.keys.current_holds is None:
+            # A cycler's row is a reading and no mean, so between jumps the trapezoid is right.
+            means, jumps = np.append(values[0], (values[1:] + values[:-1]) / 2), steps(values) + 1
+            means[jumps] = values[jumps]
+            values = means
         return np.append(time[0] - min(time[1] - time[0], self.max_interval), time), values
 
 

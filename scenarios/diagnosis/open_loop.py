@@ -1,0 +1,48 @@
+"""The healthy cell's temperatures over a log, with no correction from the readings."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hotzone.blocks.core import ZERO_CELSIUS
+from hotzone.blocks.detection.heat import estimate_heat, heat_state
+from hotzone.blocks.detection.layout import SensorLayout
+from hotzone.blocks.detection.zone_filter import open_loop_model
+from hotzone.blocks.sensors import per_sensor
+from hotzone.scenarios.logs.measurements import Measurements, first_readings
+from hotzone.scenarios.schema.scenario import Scenario
+
+_CHUNK = 2**16
+
+
+@dataclass(frozen=True)
+class OpenLoop:
+    """In single precision, which leaves room for a long log."""
+
+    celsius: NDArray[np.float32]
+    """What each sensor would read, offset included. Shaped (samples, sensors)."""
+    heat: NDArray[np.float32]
+    rmse: float
+
+
+def run_open_loop(setup: Scenario, layout: SensorLayout, run: Measurements) -> OpenLoop:
+    """From a uniform cell, at the setup's initial temperature or the mean first reading."""
+    cell, dt = setup.cell_parameters(), run.sample_time
+    offsets = per_sensor("sensor_offsets_K", setup.detector.sensor_offsets_K, len(layout.places))
+    start = setup.cell.initial_temperature or np.nanmean(first_readings(run.readings) - offsets)
+    model, charge = open_loop_model(cell, layout, dt), heat_state(cell)
+    modes, squares, count = np.zeros(cell.grid.size), 0.0, 0
+    celsius = np.empty(run.readings.shape, np.float32, order="F")
+    heat = np.empty(len(run), np.float32)
+    for low in range(0, len(run), _CHUNK):
+        part, rows = run.part(low, low + _CHUNK), slice(low, low + _CHUNK)
+        readings = part.readings - offsets
+        heat[rows] = watts = estimate_heat(
+            cell, charge, dt, part.current, part.voltage, readings, part.ambient, entropic=True
+        )
+        rise, modes = model.run(modes, np.column_stack([watts, part.ambient - start]))
+        celsius[rows] = rise + (start + offsets - ZERO_CELSIUS)
+        errors = readings - start - rise
+        squares, count = squares + np.nansum(errors**2), count + int(np.isfinite(errors).sum())
+    return OpenLoop(celsius, heat, float(np.sqrt(squares / count)))

@@ -1,0 +1,1 @@
+"""Fitting a cell and its detector to healthy logs."""

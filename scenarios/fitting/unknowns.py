@@ -1,0 +1,137 @@
+"""What the fit may change, how far it is expected to move, and the cell that results.
+
+Every unknown is a departure from the setup's own value, so 0 is the prior.
+"""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from hotzone.blocks.cell.grid import hat
+from hotzone.blocks.cell.parameters import CellParameters, Curve, HeatMap
+from hotzone.blocks.core import Array
+
+# Standard deviations of the priors. Those of the plate are of logarithms.
+PLATE = {
+    "specific_heat": 0.25,
+    "conductivity": 1.0,
+    "conductivity_ratio": 0.2,
+    "face_loss": 1.5,
+    "edge_loss_sides": 1.0,
+    "edge_loss_bottom": 1.0,
+    "edge_loss_top": 1.0,
+    "heat_top_to_bottom": 0.7,
+    "heat_middle_to_ends": 0.3,
+    "heat_right_to_left": 0.2,
+}
+CIRCUIT = {"resistance": 1.5, "rc_resistance": 1.0, "rc_time_constant": 1.5}
+_OFFSET_K, _START_K, _AMBIENT_K, _START_SOC = 0.5, 2.0, 1.0, 0.1
+
+KNOTS = {
+    "ocv": np.linspace(0, 1, 51),
+    "resistance_factor": np.linspace(0, 1, 11),
+    "entropic": np.linspace(0, 1, 21),
+}
+# The spread of each curve (V, a logarithm, V/K), and the states of charge over which it changes.
+_CURVE_PRIORS = {"ocv": (0.15, 0.4), "resistance_factor": (0.4, 0.4), "entropic": (3e-4, 0.2)}
+
+
+class Unknowns:
+    def __init__(self, prior: CellParameters, sensors: int, runs: int) -> None:
+        self.prior = prior
+        blocks = {name: np.array([[spread**2]]) for name, spread in (PLATE | CIRCUIT).items()}
+        for name, (spread, reach) in _CURVE_PRIORS.items():
+            distance = np.abs(np.subtract.outer(KNOTS[name], KNOTS[name])) * np.sqrt(3) / reach
+            blocks[name] = spread**2 * (1 + distance) * np.exp(-distance)
+        # An open-circuit curve also has sharp bends, most of all near empty.
+        blocks["ocv"] += np.diag((0.002 + 0.2 * np.exp(-KNOTS["ocv"] / 0.06)) ** 2)
+        blocks["offset"] = _OFFSET_K**2 * np.eye(sensors)
+        blocks["start"] = _START_K**2 * np.eye(runs)
+        blocks["ambient"] = _AMBIENT_K**2 * np.eye(runs)
+        blocks["soc"] = _START_SOC**2 * np.eye(runs)
+        ends = np.cumsum([len(block) for block in blocks.values()])
+        self.at = {
+            name: slice(int(end) - len(block), int(end))
+            for (name, block), end in zip(blocks.items(), ends, strict=True)
+        }
+        self.covariance: Array = linalg.block_diag(*blocks.values())
+        self.size = len(self.covariance)
+
+    @cached_property
+    def precision(self) -> Array:
+        return np.asarray(linalg.inv(self.covariance, assume_a="pos"))
+
+    def factor(self, x: Array, name: str) -> float:
+        return float(np.exp(np.clip(x[self.at[name].start], -12, 12)))
+
+    def plate(self, x: Array) -> CellParameters:
+        """The cell with its thermal values changed."""
+        cell, factor = self.prior, {name: self.factor(x, name) for name in PLATE}
+        edges = (factor[f"edge_loss_{edge}"] for edge in ("sides", "sides", "bottom", "top"))
+        left, right, bottom, top = (
+            loss * change for loss, change in zip(cell.edge_loss, edges, strict=True)
+        )
+        front, back = (loss * factor["face_loss"] for loss in cell.face_loss)
+        return replace(
+            cell,
+            specific_heat=cell.specific_heat * factor["specific_heat"],
+            conductivity_x=cell.conductivity_x
+            * (factor["conductivity"] * factor["conductivity_ratio"]),
+            conductivity_y=cell.conductivity_y * factor["conductivity"],
+            face_loss=(front, back),
+            edge_loss=(left, right, bottom, top),
+            heat_map=self._heat_map(factor),
+        )
+
+    def cell(self, x: Array) -> CellParameters:
+        prior, at = self.prior, self.at
+        resistance = prior.resistance * self.factor(x, "resistance")
+        shape = _changed(
+            prior.resistance_soc_factor, "resistance_factor", x[at["resistance_factor"]]
+        )
+        return replace(
+            self.plate(x),
+            resistance=resistance,
+            resistance_soc_factor=shape,
+            rc_resistance=self.rc_resistance(x),
+            rc_time_constant=prior.rc_time_constant * self.factor(x, "rc_time_constant"),
+            ocv=_changed(prior.ocv, "ocv", x[at["ocv"]]),
+            entropic=_changed(prior.entropic, "entropic", x[at["entropic"]]),
+        )
+
+    def rc_resistance(self, x: Array) -> float:
+        """It moves in steps of the series resistance, since its prior is often 0."""
+        scale = self.prior.resistance * self.factor(x, "resistance")
+        return max(self.prior.rc_resistance + scale * float(x[self.at["rc_resistance"].start]), 0.0)
+
+    def _heat_map(self, factor: dict[str, float]) -> HeatMap | None:
+        tilt, bulge, lean = (
+            factor[f"heat_{name}"] for name in ("top_to_bottom", "middle_to_ends", "right_to_left")
+        )
+        if tilt == bulge == lean == 1:
+            return self.prior.heat_map
+        table = np.array(self.prior.heat_map or [[1.0]])
+        rows, columns = max(len(table), 21), max(table.shape[1], 5)
+        y, x = np.linspace(0, 1, rows), np.linspace(0, 1, columns)
+        along_y = np.array([hat(place, len(table)) for place in y])
+        along_x = np.array([hat(place, table.shape[1]) for place in x])
+        table = along_y @ table @ along_x.T
+        table *= np.outer(tilt ** (y - 0.5) * bulge ** (4 * y * (1 - y)), lean ** (x - 0.5))
+        return tuple(map(tuple, (table / table.mean()).tolist()))
+
+
+def knot_weights(name: str, soc: Array) -> Array:
+    """How much each knot of a curve counts at these states of charge."""
+    last = len(KNOTS[name]) - 1
+    return np.maximum(1 - np.abs(np.clip(soc, 0, 1)[:, None] * last - np.arange(last + 1)), 0.0)
+
+
+def _changed(prior: Curve, name: str, change: Array) -> Curve:
+    if not change.any():
+        return prior
+    soc = np.unique(np.round(np.concatenate([KNOTS[name], prior.x]), 9))
+    moved = np.interp(soc, KNOTS[name], change)
+    values = prior(soc) * np.exp(moved) if name == "resistance_factor" else prior(soc) + moved
+    return Curve(tuple(soc), tuple(values))
