@@ -18,6 +18,7 @@ from hotzone.scenarios.schema.scenario import Scenario
 
 if TYPE_CHECKING:
     import polars
+    from plotly.graph_objects import Figure
 
 SUMMARY_FORMAT = 1
 _ROWS_PER_WRITE = 250_000
@@ -62,6 +63,12 @@ class Result:
 
         return polars.DataFrame(self.signals, nan_to_null=True)
 
+    def figures(self) -> "dict[str, Figure]":
+        """The report's Plotly figures by name, such as "map" and "signals"."""
+        from hotzone.scenarios.report.run import run_page
+
+        return run_page(self).figures()
+
     def scenario_toml(self) -> str:
         """The scenario with every value written out, so that the run can be repeated."""
         chosen: dict[str, Any] = {"sensors.zones": self.layout.zones}
@@ -76,11 +83,14 @@ class Result:
 
     def write(self, folder: str | os.PathLike[str]) -> None:
         """Write summary.json, signals.csv, scenario.toml and report.html."""
+        from hotzone.scenarios.report.run import run_page
+
         path = Path(folder)
         require_folder(path)
         write_text(path / "scenario.toml", self.scenario_toml())
         self._write_signals(path / "signals.csv")
         write_text(path / "summary.json", to_json(self.summary))
+        run_page(self).write(path / "report.html")
 
     def _write_signals(self, path: Path) -> None:
         import polars
