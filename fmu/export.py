@@ -18,7 +18,7 @@ from hotzone.fmu.variables import IDENTIFIER, Variable
 
 Backend: TypeAlias = Literal["auto", "native", "python"]
 
-_NO_COMPILER = "no C compiler was found (install gcc or clang, or `pip install hotzone[cross]`)"
+_NO_COMPILER = "no C compiler was found (install gcc or clang, or `pip install ziglang`)"
 
 
 @dataclass(frozen=True)

@@ -40,13 +40,15 @@ def build_ssp(
     wires: Iterable[tuple[Terminal, Terminal]],
     experiment: Experiment,
 ) -> bytes:
-    """Only wired variables become connectors, so the other inputs keep their start values."""
+    """Every output is a connector. An input with no wire is none, so it keeps its start value."""
     variables = {(fmu.name, v.name): v for fmu in fmus for v in fmu.variables}
     links = [link for source, target in wires for link in _links(variables, source, target)]
-    connectors: dict[str, dict[str, Variable]] = {fmu.name: {} for fmu in fmus}
-    for link in links:
-        for end in link:
-            connectors[end.fmu][end.name] = end.variable
+    connectors = {
+        fmu.name: {e: v for v in fmu.variables if v.role == "output" for e in v.element_names}
+        for fmu in fmus
+    }
+    for _, end in links:
+        connectors[end.fmu][end.name] = end.variable
 
     header = {**_NAMESPACES, "version": "1.0", "name": name, "generationTool": generation_tool()}
     root = Element("ssd:SystemStructureDescription", attribute_texts(header))
@@ -66,7 +68,7 @@ def build_ssp(
                 **ends,
             )
     _add_units(
-        root, {end.variable.unit for link in links for end in link if _has_unit(end.variable)}
+        root, {v.unit for each in connectors.values() for v in each.values() if _has_unit(v)}
     )
     _add_experiment(root, experiment)
     files = {f"resources/{fmu.name}.fmu": fmu.content for fmu in fmus}
@@ -78,9 +80,8 @@ def _links(
 ) -> Iterator[tuple[_Connector, _Connector]]:
     def connectors(end: Terminal, suffix: str) -> list[_Connector]:
         variable = variables[end.fmu, end.port + suffix]
-        names = variable.element_names
-        chosen = names if end.elements is None else [names[index] for index in end.elements]
-        return [_Connector(end.fmu, name, variable) for name in chosen]
+        chosen = range(variable.start.size) if end.elements is None else end.elements
+        return [_Connector(end.fmu, variable.element_names[index], variable) for index in chosen]
 
     start, end = variables[source.fmu, source.port], variables[target.fmu, target.port]
     require(
@@ -118,7 +119,7 @@ def _add_units(root: Element, names: set[str]) -> None:
 
 
 def _add_experiment(root: Element, experiment: Experiment) -> None:
-    """SSP has no word for the step. This annotation gives it to hosts that are built on libcosim."""
+    """SSP has no word for the step. This annotation gives it to hosts built on libcosim."""
     default = add(root, "ssd:DefaultExperiment", startTime=0.0, stopTime=experiment.stop)
     notes = add(default, "ssd:Annotations")
     algorithm = add(

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -43,7 +44,7 @@ class Variable:
     def is_temperature(self) -> bool:
         return self.unit == "K" and not self.relative
 
-    @property
+    @cached_property
     def element_names(self) -> list[str]:
         if not self.start.ndim:
             return [self.name]

@@ -182,9 +182,8 @@ class ImportedFmu(Block):
             if np.isinf(values).any() or (np.isnan(values).any() and not port.may_be_missing):
                 name = binding.elements[0].name.partition("[")[0]
                 raise InputError(f"{self.file.label}: its {name} is not a finite number")
-            signals[port.name] = (1.0 * (values > 0.5) if port.flag else values).reshape(
-                len(rows), *port.shape
-            )
+            values = (values > 0.5).astype(float) if port.flag else values
+            signals[port.name] = values.reshape(len(rows), *port.shape)
             first += size + len(binding.validity)
         return signals
 

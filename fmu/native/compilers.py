@@ -9,8 +9,9 @@ import struct
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -95,15 +96,17 @@ def binaries(
     name: str, model_file: str, fmi: int, compilers: tuple[Compiler, ...]
 ) -> dict[str, bytes]:
     """The FMU's libraries, by their path in the archive."""
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        libraries = list(pool.map(partial(_library, model_file, fmi), compilers))
     folders: dict[str, list[bytes]] = {}
-    for compiler in compilers:
+    for compiler, library in zip(compilers, libraries, strict=True):
         folder, system = compiler.platform, compiler.platform.partition("-")[2]
         # FMI 2's folders name no processor, so x86-64 takes them where there are two.
         has_rival = any(other.platform == f"x86_64-{system}" != folder for other in compilers)
         if fmi == 2 and (system == "darwin" or not has_rival):
             folder = _FMI2_FOLDERS.get(system, folder)
         path = f"binaries/{folder}/{name}{_SUFFIXES.get(system, '.so')}"
-        folders.setdefault(path, []).append(_library(model_file, fmi, compiler))
+        folders.setdefault(path, []).append(library)
     return {path: each[0] if len(each) == 1 else _universal(each) for path, each in folders.items()}
 
 
@@ -124,10 +127,12 @@ def _library(model_file: str, fmi: int, compiler: Compiler) -> bytes:
     system = compiler.platform.partition("-")[2]
     output = Path(model_file).stem + _SUFFIXES.get(system, ".so")
     extra = {"windows": ["-s"], "darwin": ["-g0"]}.get(system, ["-s", "-fPIC", "-lm"])
-    command = [*compiler.command, *_FLAGS, f"-I{fmi_headers()}", MAIN_FILE, "-o", output, *extra]
+    # What MAIN_FILE says, but from the installed files: zig's cache knows them by their paths.
+    models, runtime = _FOLDERS
+    sources = ["-include", str(models / model_file), str(runtime / f"fmi{fmi}.c")]
+    headers = [f"-I{folder}" for folder in (*_FOLDERS, fmi_headers())]
+    command = [*compiler.command, *_FLAGS, *headers, *sources, "-o", output, *extra]
     with tempfile.TemporaryDirectory(prefix="hotzone-") as folder:
-        for name, content in source_files(model_file, fmi).items():
-            Path(folder, name).write_bytes(content)
         run = subprocess.run(command, cwd=folder, capture_output=True, check=False)
         if run.returncode or not Path(folder, output).is_file():
             raise InputError(

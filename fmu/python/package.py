@@ -64,7 +64,6 @@ def python_files(block: Block, description: Description) -> dict[str, bytes]:
         f"resources/{module}.py": _SCRIPT,
         f"resources/{MANIFEST_FILE}": json.dumps(manifest).encode(),
         f"resources/{_BLOCK_FILE}": stored,
-        "resources/requirements.txt": f"hotzone=={version('hotzone')}\n".encode(),
         **{
             f"binaries/{path.parent.name}/{description.name}{path.suffix}": path.read_bytes()
             for path in _libraries()

@@ -49,7 +49,8 @@ def _lines(summary: dict[str, Any], out: Path) -> Iterator[str]:
     yield f"Wrote {len(fmus)} FMI {summary['fmi']} co-simulation FMUs to {out}:"
     width = max(len(fmu["file"]) for fmu in fmus)
     for fmu in fmus:
-        yield f"  {fmu['file']:{width}}  {fmu['backend']} back end, for {', '.join(fmu['platforms'])}"
+        platforms = ", ".join(fmu["platforms"])
+        yield f"  {fmu['file']:{width}}  {fmu['backend']} back end, for {platforms}"
     as_fmi2 = ", built as FMI 2, which is all that SSP 1.0 holds" if summary["fmi"] != 2 else ""
     yield f"{summary['system']} wires them{as_fmi2}. Run it with steps of {summary['step_s']:g} s."
     for reason in dict.fromkeys(fmu["reason"] for fmu in fmus if fmu["reason"]):

@@ -54,7 +54,8 @@ def attach(
     measured: Measured,
 ) -> ImportedDetector:
     require(scenario.pack is None, "an FMU can replace a single cell's detector, but not a pack's")
-    zones, names, alarms, with_innovation = len(layout.zones), [], 0, True
+    zones, alarms, with_innovation = len(layout.zones), 0, True
+    names: list[str] = []
     reading, *others = detector_inputs(zones, scenario.ambient)
     for number, table in enumerate(scenario.fmu, 1):
         if table.replaces != "detector":

@@ -39,7 +39,15 @@ def export(
     rig = assemble(scenario)
     with scenario.blaming():
         summary = export_diagram(rig.diagram, Path(out), options, scenario.name, progress)
-    return summary | {"warnings": rig.warnings}
+    return summary | {"warnings": [*rig.warnings, *_strays(Path(out), summary)]}
+
+
+def _strays(out: Path, summary: dict[str, Any]) -> list[str]:
+    """They may be the user's own, so they stay. But one from an older export would mislead."""
+    written = {fmu["file"] for fmu in summary["fmus"]}
+    others = sorted(path.name for path in out.glob("*.fmu") if path.name not in written)
+    listed = ", ".join(others[:5]) + ", …" * (len(others) > 5)
+    return [f"The folder also holds FMUs that are not from this export: {listed}."] * bool(others)
 
 
 def export_diagram(
