@@ -162,7 +162,12 @@ class Block:
 def held(value: ArrayLike, rows: int) -> Array:
     """One value repeated for every row, as a view that takes no memory."""
     array = np.asarray(value, dtype=float)
-    return np.broadcast_to(array, (rows, *array.shape))
+    if not array.flags.c_contiguous:
+        array = array.copy()
+    # Several times quicker than broadcast_to, and the runner makes many of these.
+    view: Array = np.ndarray((rows, *array.shape), float, array.data, 0, (0, *array.strides))
+    view.flags.writeable = False
+    return view
 
 
 def is_held(rows: Array) -> bool:

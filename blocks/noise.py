@@ -33,6 +33,7 @@ def normal_noise(seed: int, streams: int, first: int, count: int) -> Array:
     high = (words >> np.uint64(32)).view(np.int64) + 0.5
     low = (words & np.uint64(0xFFFFFFFF)).view(np.int64) + 0.5
     radius = np.sqrt(-2.0 * np.log(high * 2.0**-32))
-    # Half a turn covers every value of the sine once, and small angles are quicker.
-    noise: Array = radius * np.sin((low * 2.0**-32 - 0.5) * np.pi)
+    # Half a turn covers every value of the sine once. NumPy vectorises the tangent, not the sine.
+    half = np.tan((low * 2.0**-32 - 0.5) * (np.pi / 2))
+    noise: Array = 2.0 * radius * half / (1.0 + half * half)
     return noise.T

@@ -14,18 +14,20 @@ def decay_scan(decay: Array, forcing: Array, start: Array) -> Array:
     `decay` has the shape of `start`, or of `forcing` when it varies from row to row.
     """
     count = len(forcing)
-    decay = np.broadcast_to(decay, forcing.shape)
+    varies = np.ndim(decay) == forcing.ndim and len(decay) > 1
+    if not varies and np.ndim(decay) == forcing.ndim:
+        decay = decay[0]
     states = np.empty((count + 1, *forcing.shape[1:]))
     states[0] = start
     # Wide rows keep numpy busy by themselves. Narrow ones are folded into pairs first.
-    if count < 16 or states[0].size > 512:
+    if count < 8 or states[0].size > 512:
         for row in range(count):
-            states[row + 1] = decay[row] * states[row] + forcing[row]
+            states[row + 1] = (decay[row] if varies else decay) * states[row] + forcing[row]
         return states
     even, odd = slice(0, count - count % 2, 2), slice(1, count, 2)
-    paired = decay[0] ** 2 if decay.strides[0] == 0 else decay[odd] * decay[even]
-    states[::2] = decay_scan(paired, decay[odd] * forcing[even] + forcing[odd], start)
-    states[1::2] = decay[::2] * states[:-1:2] + forcing[::2]
+    first, second, leading = (decay[even], decay[odd], decay[::2]) if varies else [decay] * 3
+    states[::2] = decay_scan(first * second, second * forcing[even] + forcing[odd], start)
+    states[1::2] = leading * states[:-1:2] + forcing[::2]
     return states
 
 
@@ -33,8 +35,13 @@ def latch(on: NDArray[np.bool_], off: NDArray[np.bool_], start: bool) -> NDArray
     """A switch that each row may turn on or off. Where a row does both, `on` wins."""
     if not start and not on.any():
         return np.zeros(len(on), dtype=bool)
-    last = last_true(on | off)
-    return np.where(last >= 0, on[last], start)
+    # Only the first row of a stretch can flip the switch, and stretches are usually few.
+    order = on.view(np.int8) - (off & ~on).view(np.int8)
+    flips = np.flatnonzero(order[1:] != order[:-1]) + 1
+    flips = np.concatenate([[0], flips[order[flips] != 0]])
+    values = on[flips]
+    values[0] |= start and not order[0]
+    return np.repeat(values, np.diff(flips, append=len(on)))
 
 
 def last_true(condition: NDArray[np.bool_]) -> NDArray[np.intp]:
@@ -48,49 +55,127 @@ def run_lengths(condition: NDArray[np.bool_], before: int) -> NDArray[np.intp]:
     return np.arange(len(condition)) - np.where(last >= 0, last, -1 - before)
 
 
-class LinearSystem:
-    """x[k+1] = a x[k] + b u[k] and y[k] = c x[k] + d u[k], `stride` samples to a product."""
+def lasted(condition: NDArray[np.bool_], rows: int, before: int) -> tuple[NDArray[np.bool_], int]:
+    """Where the condition has held for more than `rows` rows, and for how many it has at the end."""
+    if condition.all():
+        since_start = np.ones(len(condition), dtype=bool)
+        since_start[: max(rows - before, 0)] = False
+        return since_start, before + len(condition)
+    at_end = int(condition[::-1].argmin())
+    if rows == 0:
+        return condition, at_end
+    # Nothing lasts once the condition has held for the last time.
+    stop = len(condition) - int(condition[::-1].argmax()) if condition.any() else 0
+    long = np.zeros(len(condition), dtype=bool)
+    long[:stop] = run_lengths(condition[:stop], before) > rows
+    return long, at_end
 
-    def __init__(self, a: Array, b: Array, c: Array, d: Array, stride: int = 32) -> None:
+
+class LinearSystem:
+    """x[k+1] = a x[k] + b u[k] and y[k] = c x[k] + d u[k], `stride` samples to a product.
+
+    `constant` is a pair of vectors that are added to x[k+1] and to y[k].
+    """
+
+    def __init__(
+        self,
+        a: Array,
+        b: Array,
+        c: Array,
+        d: Array,
+        stride: int = 32,
+        constant: tuple[Array, Array] | None = None,
+    ) -> None:
         self.a, self.b, self.c, self.d, self.stride = a, b, c, d, stride
+        self.drift, self.offset = constant or (np.zeros(len(a)), np.zeros(len(c)))
+        self._jumps: list[Array] = []
 
     def run(self, state: Array, inputs: Array) -> tuple[Array, Array]:
-        """Return the outputs for each row of inputs, and the state after the last."""
-        outputs = np.empty((len(inputs), len(self.c)))
-        groups = len(inputs) // self.stride if len(inputs) >= 4 * self.stride else 0
-        done = groups * self.stride
-        if groups:
-            jump, to_state, to_outputs = self._lifted
-            grouped = inputs[:done].reshape(groups, -1)
-            starts = np.vstack([state, grouped @ to_state])
-            shift = 1
-            while shift <= groups:
-                starts[shift:] += starts[:-shift] @ jump
-                jump, shift = jump @ jump, 2 * shift
-            known = np.hstack([starts[:-1], grouped])
-            np.matmul(known, to_outputs, out=outputs[:done].reshape(groups, -1))
-            state = starts[-1]
-        if done < len(inputs):
-            rest = inputs[done:]
-            states = np.empty((len(rest), len(state)))
-            for row, forcing in enumerate(rest @ self.b.T):
-                states[row] = state
-                state = self.a @ state + forcing
-            outputs[done:] = states @ self.c.T + rest @ self.d.T
-        return outputs, state
+        """Return the outputs for each row of inputs, and the state after the last.
 
-    @cached_property
-    def _lifted(self) -> tuple[Array, Array, Array]:
-        stride = self.stride
-        seen, reached = [self.c], [self.b]
-        for _ in range(stride - 1):
+        Axes before the state's own, and before the inputs' rows, hold separate runs.
+        """
+        runs, count = inputs.shape[:-2], inputs.shape[-2]
+        if count < 2 * self.stride:
+            states, state = self._step_through(state, inputs)
+            return states @ self.c.T + inputs @ self.d.T + self.offset, state
+        to_state, to_outputs = self._lifted
+        (groups, rest), order, width = divmod(count, self.stride), len(self.a), self.b.shape[1]
+        # Each row holds the state at the start of a group, the group's inputs, and a 1.
+        known = np.empty((*runs, groups + 1, len(to_outputs)))
+        grouped, whole = known[..., order:], groups * self.stride
+        grouped[..., :-1, :-1] = inputs[..., :whole, :].reshape(*runs, groups, self.stride * width)
+        grouped[..., -1, : rest * width] = inputs[..., whole:, :].reshape(*runs, rest * width)
+        grouped[..., -1, rest * width :] = 0.0
+        grouped[..., -1] = 1.0
+        known[..., :order] = self._group_starts(state, grouped[..., :-1, :] @ to_state)
+        outputs = (known @ to_outputs).reshape(*runs, -1, len(self.c))[..., :count, :]
+        return outputs, self._step_through(known[..., -1, :order].copy(), inputs[..., whole:, :])[1]
+
+    def _step_through(self, state: Array, inputs: Array) -> tuple[Array, Array]:
+        forcing, transition = inputs @ self.b.T + self.drift, self.a.T
+        states = np.empty(forcing.shape)
+        for row in range(inputs.shape[-2]):
+            states[..., row, :] = state
+            state = state @ transition + forcing[..., row, :]
+        return states, state
+
+    def _group_starts(self, state: Array, pushes: Array, level: int = 0) -> Array:
+        """The state before each push and after the last, by folding the pushes into pairs."""
+        if level == len(self._jumps):
+            base, power = (self._jumps[-1], 2) if level else (self.a.T, self.stride)
+            jump = np.linalg.matrix_power(np.ascontiguousarray(base), power)
+            jump[np.abs(jump) < 1e-100] = 0.0  # subnormal numbers are slow
+            self._jumps = [*self._jumps[:level], jump]
+        jump, count = self._jumps[level], pushes.shape[-2]
+        states = np.empty((*pushes.shape[:-2], count + 1, len(jump)))
+        if count == 1:
+            states[..., 0, :] = state
+        else:
+            paired = pushes[..., : count - 1 : 2, :] @ jump + pushes[..., 1::2, :]
+            states[..., ::2, :] = self._group_starts(state, paired, level + 1)
+        states[..., 1::2, :] = states[..., :-1:2, :] @ jump + pushes[..., ::2, :]
+        return states
+
+    def _powers(self, b: Array) -> tuple[Array, Array]:
+        """c aᵏ and aᵏ b, for each k below the stride."""
+        seen, reached = [self.c], [b]
+        for _ in range(self.stride - 1):
             seen.append(seen[-1] @ self.a)
             reached.append(self.a @ reached[-1])
-        impulse = np.concatenate([[self.d], np.array(seen[:-1]) @ self.b, [0 * self.d]])
+        return np.array(seen), np.array(reached)
+
+    @cached_property
+    def _lifted(self) -> tuple[Array, Array]:
+        """From a group's inputs to the next state; from its state and inputs to its outputs."""
+        b = np.concatenate([self.b, self.drift[:, None]], axis=1)
+        stride, order, (seen, reached) = self.stride, len(b), self._powers(b)
+        impulse = np.zeros((stride + 1, b.shape[1], len(self.c)))
+        impulse[0, :-1], impulse[0, -1] = self.d.T, self.offset
+        impulse[1:-1] = (self.c @ reached[:-1]).transpose(0, 2, 1)
         lag = np.arange(stride) - np.arange(stride)[:, None]
-        from_inputs = impulse[np.where(lag >= 0, lag, stride)].transpose(0, 3, 1, 2)
-        return (
-            np.linalg.matrix_power(self.a, stride).T,
-            np.hstack(reached[::-1]).T,
-            np.vstack([np.vstack(seen).T, from_inputs.reshape(stride * self.b.shape[1], -1)]),
-        )
+        from_inputs = impulse[np.where(lag >= 0, lag, stride), :-1].transpose(0, 2, 1, 3)
+        from_state = seen.reshape(-1, order).T
+        inputs = stride * self.b.shape[1]
+        to_state = [
+            reached[::-1, :, :-1].transpose(0, 2, 1).reshape(inputs, order),
+            reached[None, :, :, -1].sum(axis=1),
+        ]
+        to_outputs = [
+            from_state,
+            from_inputs.reshape(inputs, from_state.shape[1]),
+            impulse[:-1, -1].cumsum(axis=0).reshape(1, -1),
+        ]
+        return np.concatenate(to_state), np.concatenate(to_outputs)
+
+
+class ModalSystem(LinearSystem):
+    """A system whose a is diagonal. It is quick to build."""
+
+    def _group_starts(self, state: Array, pushes: Array, level: int = 0) -> Array:
+        starts = decay_scan(self.a.diagonal() ** self.stride, np.moveaxis(pushes, -2, 0), state)
+        return np.moveaxis(starts, 0, -2)
+
+    def _powers(self, b: Array) -> tuple[Array, Array]:
+        powers = self.a.diagonal() ** np.arange(self.stride)[:, None]
+        return self.c * powers[:, None, :], powers[:, :, None] * b

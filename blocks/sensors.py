@@ -107,7 +107,8 @@ class SensorArray(Block):
         return np.exp(-ratio), -np.expm1(-ratio) / ratio
 
     def advance(self, t: Array, dt: Steps, temperature: Array) -> Signals:
-        return {"reading": self.read(t, temperature @ self.weights.T)}
+        # Each sensor's rows come out side by side in memory, which is quicker to work on.
+        return {"reading": self.read(t, (self.weights @ temperature.T).T)}
 
     def read(self, t: Array, true: Array) -> Array:
         """Advance, given the true temperature under each sensor."""

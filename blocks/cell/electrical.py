@@ -15,6 +15,7 @@ from hotzone.blocks.core import (
     State,
     Steps,
     distinct,
+    is_held,
 )
 from hotzone.blocks.recurrence import decay_scan, latch
 
@@ -84,14 +85,15 @@ class ElectricalModel(Block):
         gives. `warming` maps a sweep's outputs to mean temperatures, closing the thermal loop.
         """
         limit = float(self.state["limit"])
-        drawn = np.where(current * limit > 0, 0.0, current)
+        drawn = np.where(current * limit > 0, 0.0, current) if limit else current
         soc, rc_voltage = integrate_charge(self.parameters, self.state, dt, drawn)
         for _ in range(_MAX_SWEEPS):
             rows, now_drawn = self._evaluate(
                 soc[:-1], rc_voltage[:-1], current, short_conductance, mean_temperature
             )
-            moved = np.abs(now_drawn - drawn) > _SETTLED * (1 + np.abs(drawn))
-            if (now_drawn != drawn).any():
+            moved = now_drawn != drawn
+            if moved.any():
+                moved = np.abs(now_drawn - drawn) > _SETTLED * (1 + np.abs(drawn))
                 drawn = now_drawn
                 soc, rc_voltage = integrate_charge(self.parameters, self.state, dt, drawn)
             # A changed current spoils the rows after it; a changed temperature, its own too.
@@ -118,22 +120,28 @@ class ElectricalModel(Block):
         resistance = cell.resistance_at(soc, temperature)
         source = cell.ocv(soc) - rc_voltage
         charged = soc > SOC_TOLERANCE
-        conductance = np.maximum(short, 0.0) * charged if distinct(short).any() else 0.0
-        divider = 1 + resistance * conductance
+        shorted = distinct(short).any()
+        conductance = np.maximum(short, 0.0) * charged if shorted else 0.0
+        divider = 1 + resistance * conductance if shorted else 1.0
         loaded = (source - resistance * asked) / divider
         too_low = (asked > 0) & ((loaded < cell.min_voltage) | ~charged)
         too_high = (asked < 0) & ((loaded > cell.max_voltage) | (soc >= 1 - SOC_TOLERANCE))
         empty = latch(too_low, asked < 0, bool(self.state["limit"] > 0))
         full = latch(too_high, asked > 0, bool(self.state["limit"] < 0))
-        delivered = np.where(empty | full, 0.0, asked)
-        voltage = (source - resistance * delivered) / divider
-        drawn = delivered + conductance * voltage
+        delivered, voltage = asked, loaded
+        if (empty | full).any():
+            delivered = np.where(empty | full, 0.0, asked)
+            voltage = (source - resistance * delivered) / divider
+        drawn = delivered + conductance * voltage if shorted else delivered
+        drop = drawn * resistance + rc_voltage
+        if any(cell.entropic.y):
+            drop -= temperature * cell.entropic(soc)
         rows = {
             "voltage": voltage,
             "soc": np.clip(soc, 0.0, 1.0),
             "delivered_current": delivered,
             "limit": empty.astype(float) - full,
-            "heat": drawn * (drawn * resistance + rc_voltage - temperature * cell.entropic(soc)),
+            "heat": drawn * drop,
             "short_voltage": voltage * charged,
         }
         return rows, drawn
@@ -143,7 +151,10 @@ def integrate_charge(
     cell: CellParameters, state: State, dt: Steps, current: Array
 ) -> tuple[Array, Array]:
     """State of charge and RC voltage at the start of each row, and after the last."""
-    soc = np.concatenate([[state["soc"]], current * (-dt / cell.capacity)]).cumsum()
+    if is_held(current) and not isinstance(dt, np.ndarray):
+        soc = state["soc"] + np.arange(len(current) + 1.0) * (current[0] * (-dt / cell.capacity))
+    else:
+        soc = np.concatenate([[state["soc"]], current * (-dt / cell.capacity)]).cumsum()
     if cell.rc_resistance == 0:
         return soc, np.zeros_like(soc)
     rate = 1 / cell.rc_time_constant

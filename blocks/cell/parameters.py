@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import pairwise
 from typing import Literal, TypeAlias
 
@@ -36,7 +36,7 @@ class Curve:
     def constant(cls, value: float) -> "Curve":
         return cls((0.0,), (value,))
 
-    @property
+    @cached_property
     def is_constant(self) -> bool:
         return min(self.y) == max(self.y)
 
@@ -47,6 +47,7 @@ class Curve:
 
 
 ONE, ZERO = Curve.constant(1.0), Curve.constant(0.0)
+_shared_grid = lru_cache(maxsize=16)(Grid)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -119,7 +120,7 @@ class CellParameters:
 
     @cached_property
     def grid(self) -> Grid:
-        return Grid(self.width, self.height, *self.nodes)
+        return _shared_grid(self.width, self.height, *self.nodes)
 
     @property
     def heat_capacity(self) -> float:
@@ -139,7 +140,8 @@ class CellParameters:
 
     def resistance_at(self, soc: ArrayLike, temperature: ArrayLike) -> Array:
         factor = self.resistance_soc_factor(soc) * self.resistance_temperature_factor(temperature)
-        return self.resistance * factor
+        factor *= self.resistance
+        return factor
 
 
 def _resampler(given: int, wanted: int) -> Array:

@@ -16,9 +16,11 @@ from hotzone.blocks.core import (
     distinct,
     is_held,
 )
-from hotzone.blocks.recurrence import LinearSystem, decay_scan
+from hotzone.blocks.recurrence import ModalSystem, decay_scan
 
 _SMALL_GRID, _LONG_SPAN = 64, 256
+_STRIDES = (32, 16, 8)
+"""The quickest, with none, one and more inputs that vary."""
 
 
 class ThermalPlant(Block):
@@ -40,7 +42,6 @@ class ThermalPlant(Block):
         self.initial_temperature = ambient if initial_temperature is None else initial_temperature
         require_positive(ambient=ambient, initial_temperature=self.initial_temperature)
         self.modes = Modes(parameters)
-        self._systems: dict[float, LinearSystem] = {}
         nodes = parameters.grid.size
         self.inputs = (
             Port("heat", "W", "The cell's own heat, spread by its heat map"),
@@ -68,7 +69,15 @@ class ThermalPlant(Block):
         background = self._background(ambient, fault_power, external_power)
         small = self.parameters.grid.size <= _SMALL_GRID and len(t) >= _LONG_SPAN
         if small and not isinstance(dt, np.ndarray) and is_held(background):
-            temperature = self._advance_lifted(dt, heat, background[0])
+            _, gain = self.modes.discretise(dt)
+            kicks, levels, steady = (gain * self.modes.per_watt)[None], heat[:, None], background[0]
+            if heat.min() == heat.max():
+                kicks, levels, steady = (
+                    kicks[:0],
+                    levels[:, :0],
+                    steady + heat[0] * self.modes.per_watt,
+                )
+            temperature = self.respond(dt, kicks, levels, gain * steady)
         else:
             amplitudes = self._amplitudes(dt, heat, background)
             self.state["modes"] = amplitudes[-1].copy()
@@ -101,17 +110,19 @@ class ThermalPlant(Block):
         forcing *= gain
         return decay_scan(decay, forcing, self.state["modes"])
 
-    def _advance_lifted(self, dt: float, heat: Array, background: Array) -> Array:
-        """One matrix product for the span. The background rides along as constant states."""
-        nodes = len(background)
-        if dt not in self._systems:
-            decay, gain = self.modes.discretise(dt)
-            a = np.diag(np.concatenate([decay, np.ones(nodes + 1)]))
-            a[:nodes, nodes:-1] = np.diag(gain)
-            b = np.concatenate([gain * self.modes.per_watt, np.zeros(nodes + 1)])[:, None]
-            c = np.hstack([self.modes.shapes, np.zeros((nodes, nodes)), np.ones((nodes, 1))])
-            self._systems = {dt: LinearSystem(a, b, c, np.zeros((nodes, 1)), stride=16)}
-        start = np.concatenate([self.state["modes"], background, [self.initial_temperature]])
-        temperature, end = self._systems[dt].run(start, heat[:, None])
-        self.state["modes"] = end[:nodes].copy()
+    def respond(self, dt: float, kicks: Array, levels: Array, background: Array) -> Array:
+        """Advance by one matrix product, and return the temperatures. For small grids.
+
+        Each row of `kicks` is what a step adds to the modes, for one unit of a column of `levels`.
+        `background` is what every step adds besides.
+        """
+        system = ModalSystem(
+            np.diag(np.exp(-self.modes.rates * dt)),
+            kicks.T,
+            self.modes.shapes,
+            np.zeros(kicks.T.shape),
+            stride=_STRIDES[min(len(kicks), 2)],
+            constant=(background, np.full(len(background), self.initial_temperature)),
+        )
+        temperature, self.state["modes"] = system.run(self.state["modes"], levels)
         return temperature

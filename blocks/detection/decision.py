@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hotzone.blocks.checks import require, require_non_negative, require_positive
-from hotzone.blocks.core import Array, Block, Port, Signals, State, Steps
-from hotzone.blocks.recurrence import latch, run_lengths
+from hotzone.blocks.core import Array, Block, Port, Signals, State, Steps, distinct
+from hotzone.blocks.recurrence import lasted, latch
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,7 +91,8 @@ class Decision(Block):
         state, alarms = self.state, np.zeros(innovation.shape)
         for zone, rule in enumerate(self.rules):
             settling, persistence, clear = rule.in_samples(self.sample_time)
-            size, threshold = np.abs(innovation[:, zone]), rule.threshold + margin[:, zone]
+            size = np.abs(innovation[:, zone])
+            threshold = rule.threshold + distinct(margin)[:, zone]
             counted = ~np.isnan(size)
             counted[: max(settling - int(state["decided"]), 0)] = False
             if not state["on"][zone] and not (size > threshold).any():
@@ -99,11 +100,11 @@ class Decision(Block):
                 continue
             on, off = np.zeros((2, len(t)), dtype=bool)
             if counted.any():
-                above = run_lengths((size > threshold)[counted], state["above"][zone])
-                low = size < rule.clear_ratio * threshold
-                below = run_lengths(low[counted], state["below"][zone])
-                on[counted], off[counted] = above > persistence, below > clear
-                state["above"][zone], state["below"][zone] = above[-1], below[-1]
+                rows = slice(None) if counted.all() else counted
+                high, low = size > threshold, size < rule.clear_ratio * threshold
+                above, below = int(state["above"][zone]), int(state["below"][zone])
+                on[rows], state["above"][zone] = lasted(high[rows], persistence, above)
+                off[rows], state["below"][zone] = lasted(low[rows], clear, below)
             alarms[:, zone] = latch(on, off, bool(state["on"][zone]))
             state["on"][zone] = alarms[-1, zone]
         state["decided"] = np.array(state["decided"] + len(t))
@@ -125,7 +126,7 @@ class Decision(Block):
     def signature_table(alarm: Array) -> dict[tuple[int, ...], int]:
         """Each set of zones that was in alarm together, with its number of samples."""
         flags = alarm > 0
-        changes = np.unique(np.flatnonzero(flags[1:] != flags[:-1]) // flags.shape[1]) + 1
+        changes = np.flatnonzero(np.logical_or.reduce(flags.T[:, 1:] != flags.T[:, :-1])) + 1
         firsts = np.concatenate([[0], changes])
         table: Counter[tuple[int, ...]] = Counter()
         for first, length in zip(firsts, np.diff(firsts, append=len(flags)), strict=True):

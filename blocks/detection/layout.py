@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,7 +27,7 @@ class SensorLayout:
     """The nodes of each zone. Every node is in exactly one."""
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "places", tuple(self.places))
+        object.__setattr__(self, "places", _frozen(self.places))
         object.__setattr__(self, "zones", tuple(tuple(map(int, zone)) for zone in self.zones))
         require(len(self.zones) == len(self.places) > 0, "there must be one zone for each sensor")
         nodes = sorted(node for zone in self.zones for node in zone)
@@ -41,12 +42,7 @@ class SensorLayout:
     def around(cls, cell: CellParameters, places: Sequence[Place]) -> "SensorLayout":
         """Give each node to the sensor that feels its heat most within about five minutes."""
         require(len(places), "there must be at least one sensor")
-        weights = np.array([cell.grid.weights(place) for place in places])
-        modes = Modes(cell)
-        felt = modes.to_nodes(modes.to_modes(weights) / (modes.rates + 1 / _RESPONSE_TIME))
-        owners = (felt >= felt.max(axis=0) - 1e-9 * felt.max()).argmax(axis=0)
-        owners[home_nodes(weights)] = np.arange(len(places))
-        return cls.from_owners(cell.grid, places, owners)
+        return _around(cell, _frozen(places))
 
     @classmethod
     def from_owners(
@@ -77,6 +73,22 @@ class SensorLayout:
     def zone_of(self, place: Place) -> int:
         """The zone that takes most of the heat of a source at this place."""
         return int((self.grid.weights(place) @ self.mask).argmax()) + 1
+
+
+def _frozen(places: Sequence[Place]) -> tuple[Place, ...]:
+    """Positions as tuples, so that a layout can key the caches of design work."""
+    given: Sequence[Any] = places
+    return tuple(tuple(at) if isinstance(at, list | np.ndarray) else at for at in given)
+
+
+@lru_cache(maxsize=64)
+def _around(cell: CellParameters, places: tuple[Place, ...]) -> SensorLayout:
+    weights = np.array([cell.grid.weights(place) for place in places])
+    modes = Modes(cell)
+    felt = modes.to_nodes(modes.to_modes(weights) / (modes.rates + 1 / _RESPONSE_TIME))
+    owners = (felt >= felt.max(axis=0) - 1e-9 * felt.max()).argmax(axis=0)
+    owners[home_nodes(weights)] = np.arange(len(places))
+    return SensorLayout.from_owners(cell.grid, places, owners)
 
 
 def home_nodes(weights: Array) -> NDArray[np.intp]:

@@ -3,6 +3,7 @@
 from bisect import bisect_right
 from functools import lru_cache
 from itertools import pairwise
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,15 +12,29 @@ from scipy import linalg
 from hotzone.blocks.cell.modes import Modes, exact_step
 from hotzone.blocks.cell.parameters import CellParameters
 from hotzone.blocks.checks import require, require_non_negative, require_positive
-from hotzone.blocks.core import ROOM_TEMPERATURE, Array, Block, Port, Signals, State, Steps, held
+from hotzone.blocks.core import (
+    ROOM_TEMPERATURE,
+    Array,
+    Block,
+    Port,
+    Signals,
+    State,
+    Steps,
+    held,
+    is_held,
+)
 from hotzone.blocks.detection.decision import AlarmRule, Decision
 from hotzone.blocks.detection.gains import FilterTuning, design_gains
 from hotzone.blocks.detection.heat import detector_inputs, estimate_heat, heat_state
 from hotzone.blocks.detection.layout import SensorLayout
-from hotzone.blocks.recurrence import LinearSystem, decay_scan
+from hotzone.blocks.recurrence import LinearSystem, ModalSystem, decay_scan
 from hotzone.blocks.sensors import per_sensor
 
+Design: TypeAlias = tuple[CellParameters, SensorLayout, int, FilterTuning, float]
+"""The arguments of `design_gains`, which key the caches."""
+
 _PUBLISHED_RULE, _PUBLISHED_TUNING = AlarmRule(), FilterTuning()
+_SMALL_GRID, _LONG_SPAN = 64, 256
 
 
 class ZoneFilter(Block):
@@ -64,7 +79,8 @@ class ZoneFilter(Block):
         self.reference = ambient if initial_temperature is None else initial_temperature
         require_positive(ambient=ambient, initial_temperature=self.reference)
         self.offsets = per_sensor("offsets", offsets, len(layout.places))
-        self.schedule = design_gains(cell, layout, zone, tuning, sample_time)
+        self.design: Design = (cell, layout, zone, tuning, sample_time)
+        self.schedule = design_gains(*self.design)
         self.decision = Decision([rule], sample_time=sample_time)
         self._model = open_loop_model(cell, layout, sample_time)
         self.inputs = detector_inputs(len(layout.places), ambient)
@@ -91,20 +107,41 @@ class ZoneFilter(Block):
         self, t: Array, dt: Steps, reading: Array, current: Array, voltage: Array, ambient: Array
     ) -> Signals:
         state = self.decision.state = self.state
-        reading = reading - self.offsets
+        if self.offsets.any():
+            reading = reading - self.offsets
         heat = estimate_heat(
             self.cell, state, dt, current, voltage, reading, ambient, entropic=self.entropic
         )
-        drive = np.column_stack([heat, ambient - self.reference])
-        modelled, state["model"] = self._model.run(state["model"], drive)
-        innovation = self._correct(reading - self.reference - modelled)
+        complete = not np.isnan(reading).any()
+        if complete and is_held(ambient) and self._runs_as_one(len(t)):
+            innovation = self._run_as_one(np.column_stack([heat, reading]), float(ambient[0]))
+        else:
+            drive = np.column_stack([heat, ambient - self.reference])
+            modelled, state["model"] = self._model.run(state["model"], drive)
+            innovation = self._correct(reading - self.reference - modelled)
         margin = self._load_margin(heat)
         alarm = self.decision.advance(t, dt, innovation, margin)["alarm"]
         return {
-            "innovation": np.where(np.isnan(innovation[:, 0]), 0.0, innovation[:, 0]),
+            "innovation": (innovation if complete else np.nan_to_num(innovation))[:, 0],
             "alarm": alarm[:, 0],
             "alarm_level": self.rule.threshold + margin[:, 0],
         }
+
+    def _runs_as_one(self, rows: int) -> bool:
+        """One product for the model and the correction together is quicker, on a small grid."""
+        steady = self.state["decided"] >= self.schedule.first_samples[-1]
+        return bool(steady and rows >= _LONG_SPAN and self.cell.grid.size <= _SMALL_GRID)
+
+    def _run_as_one(self, inputs: Array, ambient: float) -> Array:
+        """The innovations, from rows of heat and a full set of readings."""
+        state = self.state
+        if not state["seen"].all():
+            misfit = inputs[0, 1:] - self.reference - self._model.c @ state["model"]
+            self._adopt_first_readings(misfit, np.ones_like(state["seen"]))
+        start = np.concatenate([state["model"], state["correction"]])
+        innovation, end = _whole_filter(self.design, self.reference, ambient).run(start, inputs)
+        state["model"], state["correction"] = np.split(end, 2)
+        return innovation
 
     def _correct(self, misfit: Array) -> Array:
         """The innovations, NaN where missing, in stretches with one gain and one set of sensors."""
@@ -120,11 +157,8 @@ class ZoneFilter(Block):
         for low, high in pairwise(sorted(cuts)):
             if not state["seen"].all():
                 self._adopt_first_readings(misfit[low], present[low])
-            corrector = _corrector(
-                (self.cell, self.layout, self.zone, self.tuning, self.sample_time),
-                bisect_right(firsts, first + low) - 1,
-                tuple(present[low].tolist()),
-            )
+            entry = bisect_right(firsts, first + low) - 1
+            corrector = correction_system(self.design, entry, tuple(present[low].tolist()))
             rows = slice(low, high)
             innovation[rows], state["correction"] = corrector.run(state["correction"], misfit[rows])
         if not complete:
@@ -160,15 +194,11 @@ def open_loop_model(cell: CellParameters, layout: SensorLayout, dt: float) -> Li
     decay, gain = modes.discretise(dt)
     b = gain[:, None] * np.column_stack([modes.per_watt, modes.rates * modes.uniform])
     c = modes.to_modes(layout.weights)
-    return LinearSystem(np.diag(decay), b, c, np.zeros((len(c), 2)))
+    return ModalSystem(np.diag(decay), b, c, np.zeros((len(c), 2)))
 
 
 @lru_cache(maxsize=64)
-def _corrector(
-    design: tuple[CellParameters, SensorLayout, int, FilterTuning, float],
-    entry: int,
-    present: tuple[bool, ...],
-) -> LinearSystem:
+def correction_system(design: Design, entry: int, present: tuple[bool, ...]) -> LinearSystem:
     """From the misfits to the zone's innovation, for one gain and one set of working sensors."""
     cell, layout, zone, _, dt = design
     schedule = design_gains(*design)
@@ -182,3 +212,19 @@ def _corrector(
     flow = linalg.expm(generator * dt)[:nodes]
     own = [zone - 1]
     return LinearSystem(flow[:, :nodes], flow[:, nodes:], -c[own], np.eye(sensors)[own])
+
+
+@lru_cache(maxsize=64)
+def _whole_filter(design: Design, reference: float, ambient: float) -> LinearSystem:
+    """The model feeding the steady corrector: from heat and readings to the innovation."""
+    cell, layout, _, _, dt = design
+    model, steady = open_loop_model(cell, layout, dt), len(design_gains(*design).gains) - 1
+    corrector = correction_system(design, steady, (True,) * len(layout.places))
+    a = linalg.block_diag(model.a, corrector.a)
+    a[len(model.a) :, : len(model.a)] = -corrector.b @ model.c
+    b = linalg.block_diag(model.b, corrector.b)
+    c = np.hstack([-corrector.d @ model.c, corrector.c])
+    d = np.hstack([np.zeros((1, 2)), corrector.d])
+    fixed = np.array([0.0, ambient - reference, *[-reference] * len(layout.places)])
+    varying = np.arange(len(fixed)) != 1
+    return LinearSystem(a, b[:, varying], c, d[:, varying], constant=(b @ fixed, d @ fixed))

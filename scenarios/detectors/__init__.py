@@ -63,7 +63,9 @@ def add_detector(
     measured: Measured,
 ) -> Detector:
     """Each kind is a module here, with an `attach` that takes these same arguments."""
-    module = import_module(f"{__name__}.{scenario.detector.kind.replace('-', '_')}")
+    is_imported = any(table.replaces == "detector" for table in scenario.fmu)
+    own = f"{__name__}.{scenario.detector.kind.replace('-', '_')}"
+    module = import_module("hotzone.scenarios.exchange.detector" if is_imported else own)
     with scenario.blaming("detector"):
         detector: Detector = module.attach(diagram, scenario, cell, layout, measured)
     return detector

@@ -23,7 +23,11 @@ Progress: TypeAlias = Callable[[float], None]
 MIN_SAMPLE_TIME, MAX_DURATION, MAX_STEPS = 1e-4, 1e9, 100_000_000
 _TICKS = 1_000_000_000
 _SLACK = round(TIME_TOLERANCE * _TICKS)
-_SPAN_ROWS, _SPAN_VALUES, _NARROW = 8192, 2**20, 16
+_SPAN_ROWS, _SPAN_VALUES, _NARROW = 2**16, 2**20, 16
+
+# glibc hands memory back to the system after every span, and faults it in again, until it has
+# seen a larger block freed. This one is never touched, so it costs nothing.
+np.empty(30_000_000, dtype=np.uint8)
 
 
 class Simulation:
@@ -257,7 +261,8 @@ class Simulation:
         return {port: rows[newest] for port, rows in fresh.items()}
 
     def _keep(self, trace: Trace, starts: Ticks, outputs: Outputs) -> None:
-        trace.extend(starts / _TICKS, np.flatnonzero(starts % self._period == 0), outputs)
+        on_grid = starts // self._period * self._period == starts  # far quicker than %
+        trace.extend(starts / _TICKS, np.flatnonzero(on_grid), outputs)
         self._latest = {
             name: {port: rows[-1:].copy() for port, rows in ports.items()}
             for name, ports in outputs.items()

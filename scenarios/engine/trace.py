@@ -49,7 +49,8 @@ class Trace:
             for name, end in record.items()
         }
         self.thinned = {name: Thinned() for name in thin}
-        self._frame_rows = np.unique(np.linspace(0, len(time) - 1, FRAMES + 1).round().astype(int))
+        frames = min(FRAMES + 1, len(time))
+        self._frame_rows = np.linspace(0, len(time) - 1, frames).round().astype(int)
         self._filled = 0
 
     def __getitem__(self, name: str) -> NDArray[Any]:

@@ -1,6 +1,6 @@
 """The `[cell]` and `[plant]` tables."""
 
-from functools import cache
+from functools import cache, lru_cache
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
@@ -120,7 +120,7 @@ class CellTable(Section):
         """With every key filled in, from `base` or else from the preset."""
         if base is None or self.preset is not None:
             base = _preset(self.preset or DEFAULT_PRESET)
-        values = {key: value for key, value in self if value is not None}
+        values = {key: value for key, value in vars(self).items() if value is not None}
         for whole, parts in _PARTS.items():
             if self.given(*parts):
                 known = _spread(values.get(whole, getattr(base, whole)), len(parts))
@@ -129,7 +129,7 @@ class CellTable(Section):
 
     def parameters(self) -> CellParameters:
         """A resolved table, in SI units."""
-        v: dict[str, Any] = dict(self)
+        v: dict[str, Any] = vars(self)
         conductivity, entropic = _spread(v["conductivity_W_mK"], 2), v["entropic_V_K"]
         heat_map = None if v["heat_map"] == "even" else v["heat_map"]
         if heat_map == "tabs":
@@ -176,7 +176,12 @@ def _spread(value: Any, count: int) -> Any:
 
 
 def _curve(rows: list[list[float]], shift: float = 0.0) -> Curve:
-    curve = Curve(tuple(x + shift for x, _ in rows), tuple(y for _, y in rows))
+    return _shifted_curve(tuple(zip(*rows, strict=True)), shift)
+
+
+@lru_cache(maxsize=64)
+def _shifted_curve(columns: tuple[tuple[float, ...], ...], shift: float) -> Curve:
+    curve = Curve(tuple(x + shift for x in columns[0]), columns[1])
     return Curve.constant(curve.y[0]) if curve.is_constant else curve
 
 
