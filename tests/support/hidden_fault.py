@@ -42,7 +42,7 @@ def _random_steps(rng, duration_s):
     steps, elapsed, soc, charging = [], 0.0, _INITIAL_SOC, False
     while elapsed <= duration_s:
         charging = soc < (0.85 if charging else 0.25)
-        length = float(rng.integers(10, 61))
+        length = float(rng.uniform(10, 60))
         current = float(rng.uniform(-20, -5 if charging else 50))
         if soc - current * length / _CAPACITY_C < 0.9:
             steps.append({"duration_s": length, "current_A": current})
