@@ -76,6 +76,11 @@ async function draw(holder) {
 
 (async () => {
   for (const holder of document.querySelectorAll("figure")) {
+    const section = holder.closest("details");
+    if (!section.open) {
+      section.addEventListener("toggle", () => draw(holder), { once: true });
+      continue;
+    }
     await new Promise((resume) => setTimeout(resume)); // lets the text show first
     await draw(holder);
   }

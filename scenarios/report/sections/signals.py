@@ -18,7 +18,7 @@ _MOST_ZONES = 8
 
 def sections(result: Result) -> list[Section]:
     shown = _zones_to_show(result)
-    stack = [*_current(result), _temperatures(result, shown), *_innovations(result, shown)]
+    stack = [*_current(result), _temperatures(result, shown), *innovation_panels(result)]
     for module in section_modules().values():
         stack += module.panels(result) if hasattr(module, "panels") else []
     caption = (
@@ -58,7 +58,8 @@ def _temperatures(result: Result, shown: list[int]) -> Panel:
     return Panel("Temperature (°C)", lines, spans(result))
 
 
-def _innovations(result: Result, shown: list[int]) -> list[Panel]:
+def innovation_panels(result: Result) -> list[Panel]:
+    shown = _zones_to_show(result)
     innovations, thresholds = numbered(result, "innovation_{}_K"), _thresholds(result)
     stack = []
     for zone in (zone for zone in shown if zone in innovations):

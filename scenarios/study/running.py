@@ -1,0 +1,143 @@
+"""The job behind `hotzone study`."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from hotzone.blocks.checks import require
+from hotzone.scenarios.engine.simulation import Progress
+from hotzone.scenarios.files import require_folder, to_json, write_text
+from hotzone.scenarios.loading import load
+from hotzone.scenarios.result import SUMMARY_FORMAT, Result, version
+from hotzone.scenarios.running import run
+from hotzone.scenarios.schema.scenario import Scenario
+from hotzone.scenarios.schema.sensors import SENSOR_KINDS
+from hotzone.scenarios.study.comparison import Row, compare, summarise
+from hotzone.scenarios.study.published import CASES, PAPER, Case
+from hotzone.scenarios.study.readings import READINGS, Outcome, measure
+from hotzone.scenarios.study.text import study_lines
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+DEFAULT_SEEDS, MAX_SEEDS = 7, 1_000
+_FIXED_KEYS = (
+    *("seed", "faults", "pack", "detector.kind", "detector.uncertainty.preset"),
+    *(f"sensors.{key}" for key in (*SENSOR_KINDS, "zones")),
+)
+
+
+@dataclass(frozen=True)
+class Study:
+    summary: dict[str, Any] = field(repr=False)
+    """What `hotzone study --json` prints."""
+    _rows: list[Row] = field(repr=False)
+    _examples: dict[Case, Result] = field(repr=False)
+
+    def figures(self) -> "dict[str, Figure]":
+        """The report's Plotly figures: "delays", and each case's under its scenario's name."""
+        from hotzone.scenarios.report.study import study_page
+
+        return study_page(self.summary, self._rows, self._examples).figures()
+
+    def write(self, folder: str | os.PathLike[str]) -> None:
+        """Write summary.json and report.html."""
+        from hotzone.scenarios.report.study import study_page
+
+        require_folder(Path(folder))
+        write_text(Path(folder, "summary.json"), to_json(self.summary))
+        study_page(self.summary, self._rows, self._examples).write(Path(folder, "report.html"))
+
+    def __str__(self) -> str:
+        return "\n".join(study_lines(self.summary, self._rows))
+
+
+def run_study(
+    cases: Sequence[str] | None = None,
+    *,
+    seeds: int = DEFAULT_SEEDS,
+    overrides: Mapping[str, Any] | None = None,
+    progress: Progress | None = None,
+) -> Study:
+    """Run the published cases, or those named, with seeds 0 to `seeds` − 1.
+
+    `overrides` changes every case alike, as `--set` does.
+    """
+    require(
+        isinstance(seeds, int) and 1 <= seeds <= MAX_SEEDS,
+        f"seeds is {seeds!r}: expected a whole number from 1 to {MAX_SEEDS}",
+    )
+    chosen, overrides = _chosen(cases), dict(overrides or {})
+    for key in overrides:
+        require(
+            not any(f"{key}.".startswith(f"{k}.") or k.startswith(f"{key}.") for k in _FIXED_KEYS),
+            f"{key}: the study sets this itself; use `hotzone run case-2` to change it in one case",
+        )
+    scenarios = [{n: r.scenario(case, overrides) for n, r in READINGS.items()} for case in chosen]
+    entries, rows, examples = [], [], {}
+    done: dict[str, list[Outcome]] = {}
+    for index, (case, versions) in enumerate(zip(chosen, scenarios, strict=True)):
+        readings = {}
+        for name, scenario in versions.items():
+            # Cases I and V repeat 2 and 3, and a healthy case reads the same in any unit.
+            key = scenario.model_dump_json(exclude={"name", "description"})
+            if key not in done:
+                done[key] = [measure(case, _run(scenario, seed)) for seed in range(seeds)]
+            readings[name] = summarise(case, done[key], by_zone=name == "rate")
+            if progress:
+                progress((index + len(readings) / len(versions)) / len(chosen))
+        compared = compare(case, readings, seeds)
+        entries.append(_entry(case, versions["rate"], readings, compared))
+        rows += compared
+        examples[case] = _run(versions["rate"], 0)
+    summary = {
+        "format": SUMMARY_FORMAT,
+        "version": version(),
+        "paper": PAPER,
+        "seeds": seeds,
+        "overrides": overrides,
+        "cases": entries,
+    }
+    return Study(summary, rows, examples)
+
+
+def _run(scenario: Scenario, seed: int) -> Result:
+    return run(load(scenario, {"seed": seed}))
+
+
+def _chosen(names: Sequence[str] | None) -> list[Case]:
+    if not names:
+        return list(CASES)
+    known = dict.fromkeys(case.name for case in CASES)
+    wanted = [str(name) for name in ([names] if isinstance(names, str) else names)]
+    for name in wanted:
+        require(
+            name.lower() in map(str.lower, known),
+            f"{name}: is not a published case; expected one of {', '.join(known)}",
+        )
+    return [case for case in CASES if case.name.lower() in map(str.lower, wanted)]
+
+
+def _entry(
+    case: Case, scenario: Scenario, readings: dict[str, dict[str, Any]], rows: list[Row]
+) -> dict[str, Any]:
+    others = dict(readings)
+    agrees = all(row.agrees for row in rows)
+    return {
+        "name": case.name,
+        "sensors": case.sensors,
+        "scenario": case.scenario,
+        "description": scenario.description,
+        "published_delays_s": [fault.delay_s for fault in case.faults],
+        **{
+            f"published_{key}": list(values)
+            for key in ("crossings", "settled_s", "cleared_s")
+            if (values := getattr(case, key))
+        },
+        **others.pop("rate"),
+        "agrees": agrees,
+        "note": None if agrees else case.note or None,
+        **others,
+    }
