@@ -67,7 +67,9 @@ class Description:
         if source and old:
             add(add(interface, "SourceFiles"), "File", name=source)
         self._add_units(root)
-        add(add(root, "LogCategories"), "Category", name="logStatusError", description="Errors")
+        categories = add(root, "LogCategories")
+        for kind in ("Warning", "Error"):
+            add(categories, "Category", name=f"logStatus{kind}", description=f"{kind}s")
         step, stop = self.experiment.step, self.experiment.stop
         add(root, "DefaultExperiment", startTime=0.0, stopTime=stop, stepSize=step)
         listed, structure = add(root, "ModelVariables"), add(root, "ModelStructure")

@@ -4,6 +4,7 @@ Each module here defines `MODEL`, and its C file lies beside it. None is registe
 """
 
 import importlib
+import math
 import pkgutil
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -33,6 +34,8 @@ class Model(Generic[B]):
     """What users may set in the importing tool."""
     tuned: Callable[[B, Values], B] = lambda block, values: block
     """A new block with those parameters changed, for the Python back end."""
+    accurate_step: Callable[[B], float] = lambda block: math.inf
+    """The FMU warns of a longer communication step, in seconds."""
 
 
 def model_of(block: Block) -> Model[Any] | None:

@@ -15,7 +15,8 @@ def native_files(
     block: Block, model: Model[Any], description: Description, compilers: tuple[Compiler, ...]
 ) -> dict[str, bytes]:
     name, fmi = description.name, description.fmi
-    tables = {**model.tables(block), "sample_time": block.sample_time or 0.0}
+    timing = {"sample_time": block.sample_time or 0.0, "accurate_step": model.accurate_step(block)}
+    tables = model.tables(block) | timing
     entries, sources = pack_entries(description.variables, tables), source_files(model.source, fmi)
     token = description.token(entries, *sources.values())
     if fmi == 3:

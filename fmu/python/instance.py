@@ -46,6 +46,8 @@ class BlockInstance:
         self.slack = max(TIME_TOLERANCE, 1e-4 * (self.period or 0.0))
         self.start_time = self.now = self.drift = 0.0
         self.samples_taken, self.likely_step, self.is_stepping = 0, step, False
+        model = model_of(block)
+        self._unwarned_step = model.accurate_step(block) if model else math.inf
         self._tuned_for: Array | None = None
         self._trial: _Trial | None = None
         self._outputs_are_current = False
@@ -103,6 +105,16 @@ class BlockInstance:
                 self.samples_taken += len(samples)
         self.now, self.likely_step = t + dt, dt
         self._forget_outputs()
+
+    def warning_of(self, dt: float) -> str | None:
+        """What to say of the first step that is too long to be accurate."""
+        longest = self._unwarned_step
+        if dt <= longest + TIME_TOLERANCE:
+            return None
+        self._unwarned_step = math.inf
+        return (
+            f"the step is {dt:g} s: the coupling to other FMUs is accurate only up to {longest:g} s"
+        )
 
     def save(self) -> State:
         require(self.block.can_restore, "this block keeps its memory outside its state")

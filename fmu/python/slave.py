@@ -16,6 +16,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 from pythonfmu import Fmi2Slave
+from pythonfmu.enums import Fmi2Status
 
 from hotzone.blocks.checks import require
 from hotzone.blocks.core import State
@@ -58,6 +59,8 @@ class BlockSlave(Fmi2Slave):  # type: ignore[misc]
 
     def do_step(self, current_time: float, step_size: float) -> bool:
         self._guarded(self.instance.step, current_time, step_size)
+        if warning := self.instance.warning_of(step_size):
+            self.log(warning, Fmi2Status.warning)
         return True
 
     def get_real(self, references: list[int]) -> list[float]:

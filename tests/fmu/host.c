@@ -3,7 +3,8 @@
  *   host LIBRARY RESOURCES TOKEN INPUT_REF INPUT_COUNT INPUT_VALUE OUTPUT_REF OUTPUT_COUNT
  *
  * It reloads the FMU, runs many instances at once, rolls back and makes wrong calls. If all is
- * well it prints the outputs after one run, and exits with 0.
+ * well it prints the outputs after one run, and exits with 0. With -DRELOAD_ONLY it reloads the
+ * FMU a few times and does no more, which suits one that brings Python with it.
  */
 #include <math.h>
 #include <stdio.h>
@@ -28,7 +29,12 @@
 #endif
 #define BOTH(name) CALL(name, name)
 
-enum { RELOADS = 100, INSTANCES = 50, STEPS = 100, MAX_VALUES = 64, ERROR_STATUS = 3 };
+#ifdef RELOAD_ONLY
+enum { RELOADS = 3, IS_THOROUGH = 0 };
+#else
+enum { RELOADS = 100, IS_THOROUGH = 1 };
+#endif
+enum { INSTANCES = 50, STEPS = 100, MAX_VALUES = 64, ERROR_STATUS = 3 };
 static const double DT = 0.1;
 
 typedef struct {
@@ -237,7 +243,7 @@ int main(int count, char **arguments) {
         Outputs outputs = run_alone(0);
         if (!round) expected = outputs;
         CHECK(same(outputs, expected));
-        if (round == RELOADS - 1) {
+        if (IS_THOROUGH && round == RELOADS - 1) {
             many_at_once();
             roll_back(expected);
             call_wrongly(expected);

@@ -1,9 +1,12 @@
 """The native FMUs in a C program, under the address and undefined-behaviour sanitizers."""
 
+import os
 import re
 import subprocess
 import sys
+import sysconfig
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -57,3 +60,22 @@ def test_needs_only_the_c_runtime_and_has_no_global_state(name, exported, tmp_pa
     sizes = re.findall(r" \.(?:data|bss) +\w+ +\w+ \w+ (\w+)", report)
     assert sizes
     assert all(int(size, 16) <= 8 for size in sizes)
+
+
+def test_a_python_fmu_runs_again_in_a_host_that_is_not_python(exported, tmp_path):
+    libpython = Path(*sysconfig.get_config_vars("LIBDIR", "INSTSONAME"))
+    if ".so" not in libpython.suffixes or not libpython.exists():
+        pytest.skip("this Python has no shared library")
+    folder, host = unpack(exported("cell", ("python", 2)), tmp_path / "fmu"), tmp_path / "host"
+    flags = ["-DFMI=2", "-DRELOAD_ONLY", f"-I{fmi_headers()}", "-ldl"]
+    subprocess.run([*system_compiler().command, HOST_SOURCE, "-o", host, *flags], check=True)
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    run = subprocess.run(
+        [host, folder / "binaries/linux64/cell.so", *host_arguments("cell", folder)],
+        env=os.environ | {"LD_PRELOAD": str(libpython), "PATH": path},
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    assert (run.returncode, run.stderr) == (0, "")
+    np.testing.assert_allclose(np.loadtxt(run.stdout.split()), expected_outputs("cell"), 0, 1e-9)

@@ -7,12 +7,14 @@ import fmpy
 import numpy as np
 import pytest
 from fmpy.validation import validate_fmu
-from fmu_cases import CELL, rewritten
+from fmu_cases import CELL, assert_same_signals, rewritten
 
 from hotzone.blocks.cell.cell import Cell
+from hotzone.blocks.cell.electrical import ElectricalModel
 from hotzone.blocks.cell.thermal import ThermalPlant
 from hotzone.blocks.checks import InputError
 from hotzone.blocks.core import Block, Port
+from hotzone.blocks.detection.decision import AlarmRule, Decision
 from hotzone.fmu.export import export_block
 from hotzone.fmu.importing.block import ImportedFmu
 
@@ -36,6 +38,7 @@ class Integrator(Block):
 EXPORT = """
 import sys
 from own import Integrator
+from hotzone.blocks.detection.decision import AlarmRule, Decision
 from hotzone.fmu.export import export_block
 assert export_block(Integrator(), sys.argv[1]) == "python"
 """
@@ -155,3 +158,19 @@ def test_another_version_of_hotzone_is_named(exported, tmp_path):
     path = rewritten(exported("load", ("python", 2)), tmp_path / "old.fmu", age)
     with pytest.raises(InputError, match=r"needs hotzone 0\.0\.1"):
         ImportedFmu(path).step(0, 1)
+
+
+@pytest.mark.parametrize(
+    ("block", "inputs"),
+    [
+        (ThermalPlant(), {"heat": 12}),
+        (ElectricalModel(), {"current": 50}),
+        (Decision([AlarmRule(threshold=0.1, persistence=0.3)]), {"innovation": [0.2]}),
+    ],
+    ids=["thermal", "electrical", "decision"],
+)
+def test_hotzones_blocks_with_no_native_model(block, inputs, tmp_path):
+    path, t = tmp_path / "part.fmu", np.arange(20) * 0.1
+    assert export_block(block, path) == "python"
+    assert validate_fmu(str(path)) == []
+    assert_same_signals(ImportedFmu(path).span(t, 0.1, **inputs), block.span(t, 0.1, **inputs))

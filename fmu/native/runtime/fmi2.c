@@ -5,8 +5,9 @@
 static fmi2Status status(int succeeded) { return succeeded ? fmi2OK : fmi2Error; }
 
 /* The message is a printf format, and not every host expands arguments. Ours hold no '%'. */
-static void log_error(const Host *host, const char *message) {
-    ((fmi2CallbackLogger)host->callback)(host->environment, host->name, fmi2Error, "logStatusError", message);
+static void log_message(const Host *host, int is_error, const char *message) {
+    ((fmi2CallbackLogger)host->callback)(host->environment, host->name, is_error ? fmi2Error : fmi2Warning,
+                                         is_error ? "logStatusError" : "logStatusWarning", message);
 }
 
 static int hex_digit(char digit) {
@@ -46,7 +47,7 @@ const char *fmi2GetVersion(void) { return fmi2Version; }
 
 fmi2Component fmi2Instantiate(fmi2String name, fmi2Type type, fmi2String guid, fmi2String resources,
                               const fmi2CallbackFunctions *functions, fmi2Boolean visible, fmi2Boolean logging) {
-    Host host = {log_error, functions ? (void (*)(void))functions->logger : NULL,
+    Host host = {log_message, functions ? (void (*)(void))functions->logger : NULL,
                  functions ? functions->componentEnvironment : NULL, name};
     if (name && type != fmi2CoSimulation) {
         fail(&host, "this FMU is for co-simulation only");
@@ -60,7 +61,7 @@ fmi2Component fmi2Instantiate(fmi2String name, fmi2Type type, fmi2String guid, f
 
 void fmi2FreeInstance(fmi2Component c) { destroy(c); }
 
-/* Only errors are logged, and always. */
+/* Only errors and warnings are logged, and always. */
 fmi2Status fmi2SetDebugLogging(fmi2Component c, fmi2Boolean on, size_t count, const fmi2String categories[]) {
     return status(c != NULL);
 }
@@ -85,7 +86,8 @@ fmi2Status fmi2Terminate(fmi2Component c) {
 fmi2Status fmi2Reset(fmi2Component c) { return status(reset(c)); }
 
 fmi2Status fmi2DoStep(fmi2Component c, fmi2Real t, fmi2Real dt, fmi2Boolean no_rollback) {
-    return status(do_step(c, t, dt));
+    if (!do_step(c, t, dt)) return fmi2Error;
+    return warn_of_long_step(c, dt) ? fmi2Warning : fmi2OK;
 }
 
 #define ACCESSORS(Name, TYPE)                                                                             \

@@ -4,8 +4,9 @@
 
 static fmi3Status status(int succeeded) { return succeeded ? fmi3OK : fmi3Error; }
 
-static void log_error(const Host *host, const char *message) {
-    ((fmi3LogMessageCallback)host->callback)(host->environment, fmi3Error, "logStatusError", message);
+static void log_message(const Host *host, int is_error, const char *message) {
+    ((fmi3LogMessageCallback)host->callback)(host->environment, is_error ? fmi3Error : fmi3Warning,
+                                             is_error ? "logStatusError" : "logStatusWarning", message);
 }
 
 /* Whether the references exist, and have `value_count` elements between them. */
@@ -30,14 +31,14 @@ fmi3Instance fmi3InstantiateCoSimulation(fmi3String name, fmi3String token, fmi3
                                          const fmi3ValueReference intermediates[], size_t intermediate_count,
                                          fmi3InstanceEnvironment environment, fmi3LogMessageCallback logger,
                                          fmi3IntermediateUpdateCallback update) {
-    Host host = {log_error, (void (*)(void))logger, environment, name};
+    Host host = {log_message, (void (*)(void))logger, environment, name};
     if (!event_mode) return create(host, token, resources);
     fail(&host, "this FMU has no event mode");
     return NULL;
 }
 
 static fmi3Instance refuse_interface(fmi3InstanceEnvironment environment, fmi3LogMessageCallback logger) {
-    fail(&(Host){log_error, (void (*)(void))logger, environment, ""}, "this FMU is for co-simulation only");
+    fail(&(Host){log_message, (void (*)(void))logger, environment, ""}, "this FMU is for co-simulation only");
     return NULL;
 }
 
@@ -57,7 +58,7 @@ fmi3Instance fmi3InstantiateScheduledExecution(fmi3String name, fmi3String token
 
 void fmi3FreeInstance(fmi3Instance c) { destroy(c); }
 
-/* Only errors are logged, and always. */
+/* Only errors and warnings are logged, and always. */
 fmi3Status fmi3SetDebugLogging(fmi3Instance c, fmi3Boolean on, size_t count, const fmi3String categories[]) {
     return status(c != NULL);
 }
@@ -84,7 +85,7 @@ fmi3Status fmi3DoStep(fmi3Instance c, fmi3Float64 t, fmi3Float64 dt, fmi3Boolean
     if (must_terminate) *must_terminate = fmi3False;
     if (returned_early) *returned_early = fmi3False;
     if (c && reached) *reached = ((Instance *)c)->clock.now;
-    return status(succeeded);
+    return succeeded && warn_of_long_step(c, dt) ? fmi3Warning : status(succeeded);
 }
 
 #define REFERENCES const fmi3ValueReference references[], size_t count

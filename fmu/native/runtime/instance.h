@@ -19,7 +19,7 @@ typedef struct {
 
 typedef struct Host Host;
 struct Host {
-    void (*log)(const Host *, const char *message);
+    void (*log)(const Host *, int is_error, const char *message);
     void (*callback)(void);
     void *environment;
     const char *name;
@@ -31,11 +31,12 @@ typedef struct {
     Model model;
     Clock clock;
     double period;   /* 0: the model takes steps of any length */
+    double accurate_step; /* the longest step that needs no warning */
     double *shown;   /* the variables as the host sees them; NaN where a value was refused */
     double *held;    /* the outputs of the last step */
     double *scratch; /* the state, during a trial step */
     size_t *owners;  /* the variable that each element belongs to */
-    int is_started, outputs_are_current, may_miss_outputs;
+    int is_started, outputs_are_current, may_miss_outputs, has_warned;
 } Instance;
 
 static int fail(const Host *host, const char *format, ...) {
@@ -44,7 +45,7 @@ static int fail(const Host *host, const char *format, ...) {
     va_start(arguments, format);
     vsnprintf(message, sizeof message, format, arguments);
     va_end(arguments);
-    if (host->callback) host->log(host, message);
+    if (host->callback) host->log(host, 1, message);
     return 0;
 }
 
@@ -73,7 +74,7 @@ static int reset(Instance *self) {
         copy(self->shown + store->offsets[i], numbers_of(store->entries[i]), store->entries[i]->count);
     copy(self->held, self->shown, store->value_count);
     self->clock = (Clock){INSTANTIATED, 0, 0, 0, 0};
-    self->is_started = self->outputs_are_current = 0;
+    self->is_started = self->outputs_are_current = self->has_warned = 0;
     return 1;
 }
 
@@ -102,6 +103,7 @@ static Instance *create(Host host, const char *token, const char *folder) {
     if (!store->problem[0]) {
         model_bind(&self->model, store);
         self->period = number(store, "sample_time");
+        self->accurate_step = number(store, "accurate_step");
         self->shown = work(store, store->value_count);
         self->held = work(store, store->value_count);
         self->scratch = work(store, store->state_count);
@@ -276,6 +278,16 @@ static int do_step(Instance *self, double t, double dt) {
     }
     clock->now = t + dt;
     return 1;
+}
+
+/* Warns of the first step that is too long to be accurate, and returns whether it did. */
+static int warn_of_long_step(Instance *self, double dt) {
+    if (self->has_warned || dt <= self->accurate_step + TIME_TOLERANCE) return 0;
+    char message[160];
+    snprintf(message, sizeof message, "the step is %g s: the coupling to other FMUs is accurate only up to %g s", dt,
+             self->accurate_step);
+    if (self->host.callback) self->host.log(&self->host, 0, message);
+    return self->has_warned = 1;
 }
 
 static int unsupported(const Instance *self, const char *function) {
