@@ -74,6 +74,6 @@ def _best_changes(shapes: Array, warming: Array) -> list[tuple[list[int], Array]
     explained /= np.maximum(1 - overlap**2, 1e-7)
     pair = [int(index) for index in np.unravel_index(explained.argmax(), explained.shape)]
     return [
-        (used, np.linalg.lstsq(shapes[:, used], warming, rcond=None)[0])
+        (used, np.asarray(np.linalg.lstsq(shapes[:, used], warming, rcond=None)[0], float))
         for used in ([int(np.abs(fit).argmax())], pair)
     ]

@@ -23,6 +23,7 @@ from hotzone.scenarios.running import run_rig
 from hotzone.scenarios.schema.scenario import Scenario
 
 _AFTER_A_GAP = 120.0
+_TIMES = ("time_s", "cleared_s", "onset_s", "onset_interval_s")
 _LOGGED = {
     "sensors.reading": "log.reading",
     "cell.voltage": "log.voltage",
@@ -116,9 +117,9 @@ def _onto_clock(start: float, *holders: dict[str, Any]) -> None:
     """The runner counts from 0, and a log need not."""
     for holder in holders if start else ():
         for key, value in holder.items():
-            if key.endswith(("time_s", "cleared_s", "onset_s")) and value is not None:
+            if key.endswith(_TIMES) and value is not None:
                 moved = np.round(np.add(value, start), 9)
-                holder[key] = moved if moved.ndim else float(moved)
+                holder[key] = moved if isinstance(value, np.ndarray) else moved.tolist()
 
 
 def _after_gaps(alarms: list[dict[str, Any]], gaps: Array) -> list[str]:

@@ -20,7 +20,8 @@ def initial_charge(setup: Scenario, run: Measurements) -> tuple[float, list[str]
     cell, given, averages = setup.cell_parameters(), setup.cell.initial_soc, Averages.of(run)
     require_one_cell(setup, averages)
     shown = starting_soc(cell, averages)
-    soc, warnings = shown if given is None else given, []
+    soc = shown if given is None else given
+    warnings: list[str] = []
     if not run.current.any():
         return soc, warnings
     if abs(shown - soc) > _SOC_SLACK:
@@ -84,10 +85,10 @@ def starting_soc(cell: CellParameters, run: Averages) -> float:
     return round(start, 6)
 
 
-def first_starting_soc(cell: CellParameters, run: Averages) -> float:
-    """For a cell whose curve is not yet known: it is full where it rests at its upper voltage."""
+def full_start(cell: CellParameters, run: Averages) -> float | None:
+    """The start that makes the cell full where it rests at its upper voltage, if it ever does."""
     calm = np.abs(run.current) < cell.capacity / 3600 / 20
     full = calm & (run.voltage > cell.max_voltage - _FULL_WITHIN)
     if not full.any():
-        return starting_soc(cell, run)
+        return None
     return float(np.clip(1 + run.charge[full].min() / cell.capacity, 0, 1))

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from scipy import linalg
 
 from hotzone.blocks.core import Array
+from hotzone.scenarios.engine.simulation import Progress
 from hotzone.scenarios.fitting.averages import stretch_means
 from hotzone.scenarios.fitting.prediction import RunModel
 from hotzone.scenarios.fitting.unknowns import CIRCUIT, PLATE
@@ -36,11 +37,12 @@ class Estimate:
     held: Mask
 
 
-def estimate(models: Sequence[RunModel], fixed: Mask) -> Estimate:
+def estimate(models: Sequence[RunModel], fixed: Mask, progress: Progress) -> Estimate:
     """`fixed` unknowns are taken as exactly known."""
     problem = _Problem(models)
     x, free = np.zeros(len(fixed)), ~fixed
-    for _ in range(3):
+    for done in range(3):
+        progress(done / 4)
         problem.reweigh(x)
         x = problem.solve(x, free)
     problem.reweigh(x)

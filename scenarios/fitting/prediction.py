@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft
 
 from hotzone.blocks.cell.grid import Place
@@ -48,7 +49,7 @@ class RunModel:
         modelled = self._temperatures(x, replace(cell, nodes=nodes or cell.nodes), heat)
         return self.run.readings - modelled, self.run.voltage - voltage
 
-    def slopes(self, x: Array, free: Array) -> tuple[Array, Array]:
+    def slopes(self, x: Array, free: NDArray[np.bool_]) -> tuple[Array, Array]:
         """d(modelled)/dx of the temperatures (rows, sensors, unknowns) and of the voltage."""
         unknowns, run, at = self.unknowns, self.run, self.unknowns.at
         cell = unknowns.cell(x)
@@ -56,7 +57,7 @@ class RunModel:
         of_heat, of_voltage = np.zeros((2, len(heat), unknowns.size))
 
         def nudged(index: int) -> Array:
-            return x + _NUDGE * (np.arange(len(x)) == index)
+            return np.asarray(x + _NUDGE * (np.arange(len(x)) == index))
 
         for index in (*(at[name].start for name in CIRCUIT), at["soc"].start + self.number):
             moved_heat, moved_voltage = self._circuit(nudged(index), unknowns.cell(nudged(index)))

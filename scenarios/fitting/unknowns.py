@@ -29,6 +29,22 @@ PLATE = {
 CIRCUIT = {"resistance": 1.5, "rc_resistance": 1.0, "rc_time_constant": 1.5}
 _OFFSET_K, _START_K, _AMBIENT_K, _START_SOC = 0.5, 2.0, 1.0, 0.1
 
+HOLDABLE = {
+    "specific_heat_J_kgK": ("specific_heat",),
+    "conductivity_W_mK": ("conductivity", "conductivity_ratio"),
+    "face_loss_W_m2K": ("face_loss",),
+    "edge_loss_per_m": ("edge_loss_sides", "edge_loss_bottom", "edge_loss_top"),
+    "heat_map": ("heat_top_to_bottom", "heat_middle_to_ends", "heat_right_to_left"),
+    "resistance_ohm": ("resistance",),
+    "resistance_soc_factor": ("resistance_factor",),
+    "rc_resistance_ohm": ("rc_resistance",),
+    "rc_time_constant_s": ("rc_time_constant",),
+    "ocv_V": ("ocv",),
+    "entropic_V_K": ("entropic",),
+    "sensor_offsets_K": ("offset",),
+}
+"""The unknowns behind each key of a setup."""
+
 KNOTS = {
     "ocv": np.linspace(0, 1, 51),
     "resistance_factor": np.linspace(0, 1, 11),
@@ -125,7 +141,8 @@ class Unknowns:
 def knot_weights(name: str, soc: Array) -> Array:
     """How much each knot of a curve counts at these states of charge."""
     last = len(KNOTS[name]) - 1
-    return np.maximum(1 - np.abs(np.clip(soc, 0, 1)[:, None] * last - np.arange(last + 1)), 0.0)
+    distances = np.abs(np.clip(soc, 0, 1)[:, None] * last - np.arange(last + 1))
+    return np.asarray(np.maximum(1 - distances, 0.0))
 
 
 def _changed(prior: Curve, name: str, change: Array) -> Curve:

@@ -51,6 +51,7 @@ class Log:
     """What the file's own positive current is, or "unsigned". None where nothing shows it."""
     since_previous_row: bool = False
     """A row's current acted since the previous row, and not until the next."""
+    unused_columns: list[int | str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
     @property
@@ -121,6 +122,9 @@ class _Assembly:
         listed = keys.temperatures is not None
         channels = [self._channel(n, "temperature", listed) for n in roles.temperatures]
         log.temperatures = [channel for channel in channels if channel]
+        used = {rows.time_column, roles.current, roles.direction, roles.voltage, roles.ambient}
+        unused = set(range(len(self.columns.headings))) - used - set(roles.temperatures)
+        log.unused_columns = [self._name(n) for n in sorted(unused) if any(self.columns.sample(n))]
         if len(gaps := log.gaps):
             start, stop = gaps[np.diff(gaps).argmax()]
             self.warn(

@@ -45,7 +45,7 @@ class Measurements:
 
     @property
     def time(self) -> Array:
-        return np.round(self.start + np.arange(len(self)) * self.sample_time, 9)
+        return np.round(self.start + np.arange(len(self), dtype=float) * self.sample_time, 9)
 
     def part(self, first: int, stop: int) -> "Measurements":
         return replace(

@@ -2,10 +2,14 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
 
+import numpy as np
+
 from hotzone.blocks.checks import require
+from hotzone.blocks.core import held
 from hotzone.scenarios.logs.log import Log, read_log
 from hotzone.scenarios.logs.measurements import Measurements, combine
 from hotzone.scenarios.schema.log import LogTable
@@ -71,4 +75,8 @@ def _combined(setup: Scenario, logs: list[Log]) -> Measurements:
         # A simulation writes these even where its detector was not given them.
         log.voltage = log.voltage if setup.sensors.measure_voltage else None
         log.ambient = log.ambient if setup.sensors.measure_ambient else None
-    return combine(logs, setup.sensors.how_many, setup.sensors.sample_time_s, ambient)
+    run = combine(logs, setup.sensors.how_many, setup.sensors.sample_time_s, ambient)
+    if not run.ambient_is_assumed:
+        return run
+    offset = np.mean(setup.detector.sensor_offsets_K)
+    return replace(run, ambient=held(run.ambient[0] - offset, len(run)))
