@@ -1,4 +1,7 @@
-"""Scenario files, the runner and results."""
+"""Scenario files, the runner and results; logs, fitting, export and campaigns."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 from hotzone.scenarios.engine.diagram import Diagram
 from hotzone.scenarios.engine.simulation import Simulation
@@ -7,4 +10,20 @@ from hotzone.scenarios.result import Result
 from hotzone.scenarios.running import run
 from hotzone.scenarios.schema.scenario import Scenario
 
-__all__ = ["Diagram", "Result", "Scenario", "Simulation", "load", "run"]
+if TYPE_CHECKING:
+    from hotzone.scenarios.diagnosis import diagnose
+    from hotzone.scenarios.exchange import export
+
+# These bring in heavy libraries, so they are imported on first use.
+_ON_DEMAND = {
+    "diagnose": "diagnosis",
+    "export": "exchange",
+}
+
+__all__ = ["Diagram", "Result", "Scenario", "Simulation", "diagnose", "export", "load", "run"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _ON_DEMAND:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_ON_DEMAND[name]}"), name)

@@ -73,20 +73,7 @@ def _single_cell(scenario: Scenario) -> Rig:
     diagram.add("faults", FaultInjector(plant.grid, faults))
     initial = scenario.plant_table.initial_temperature
     diagram.add("cell", Cell(plant, ambient=scenario.ambient, initial_temperature=initial))
-    with scenario.blaming("sensors"):
-        sensors = SensorArray(
-            plant.grid,
-            [cell.grid.position(at) if isinstance(at, int) else at for at in layout.places],
-            sample_time=scenario.sensor_period,
-            noise_std=table.noise_std_K,
-            offset=table.offset_K,
-            lag=table.lag_s,
-            resolution=table.resolution_K,
-            seed=scenario.seed,
-            faults=[fault.fault() for fault in table.faults],
-            ambient=scenario.ambient,
-        )
-    diagram.add("sensors", sensors)
+    diagram.add("sensors", sensor_array(scenario, layout, plant.grid))
     diagram.connect("faults", "cell")
     diagram.connect("cell", "sensors")
     ambient = add_ambient(diagram, scenario, "cell.ambient")
@@ -122,6 +109,23 @@ def _single_cell(scenario: Scenario) -> Rig:
     )
 
 
+def sensor_array(scenario: Scenario, layout: SensorLayout, plant_grid: Grid) -> SensorArray:
+    table = scenario.sensors
+    with scenario.blaming("sensors"):
+        return SensorArray(
+            plant_grid,
+            [layout.grid.position(at) if isinstance(at, int) else at for at in layout.places],
+            sample_time=scenario.sensor_period,
+            noise_std=table.noise_std_K,
+            offset=table.offset_K,
+            lag=table.lag_s,
+            resolution=table.resolution_K,
+            seed=scenario.seed,
+            faults=[fault.fault() for fault in table.faults],
+            ambient=scenario.ambient,
+        )
+
+
 def scenario_faults(scenario: Scenario, *grids: Grid) -> list[Fault]:
     """Nodes are those of the first grid. A fault must lie on all the grids."""
     faults = []
@@ -149,6 +153,7 @@ def known_faults(scenario: Scenario, layout: SensorLayout, faults: list[Fault]) 
                 kind="cell-wide" if place is None else "hot-spot",
                 cell=table.cell,
                 zone=None if place is None else layout.zone_of(place),
+                inert=not (fault.waveform.slope or fault.waveform.values.any()),
                 extra={
                     "name": table.name,
                     "stop_s": None if stop == math.inf else stop,
@@ -178,7 +183,7 @@ def add_load(diagram: Diagram, scenario: Scenario, capacity: float) -> list[str]
         waveform, warnings = scenario.load.waveform(capacity)
         _require_few_changes(waveform, scenario)
     diagram.add("load", CurrentProfile(waveform))
-    end = waveform.support[1]
+    end = waveform.stop
     if scenario.load.file is not None and end < (scenario.duration_s or 0) - scenario.sample_time_s:
         warnings = [*warnings, f"The load's file gives no current after {end:g} s: the cell rests."]
     return warnings

@@ -40,11 +40,14 @@ class Truth:
     kind: AlarmKind
     cell: int = 1
     zone: int | None
+    inert: bool = False
+    """It has no strength, so it excuses no alarm."""
     extra: dict[str, Any] = field(default_factory=dict)
 
     def could_cause(self, alarm: Alarm, grace_s: float) -> bool:
         """Heat takes time to reach a sensor, so an alarm may come `grace_s` after the end."""
-        return self.start_s - TIME_TOLERANCE <= alarm.time_s <= self.stop_s + grace_s
+        in_time = self.start_s - TIME_TOLERANCE <= alarm.time_s <= self.stop_s + grace_s
+        return in_time and not self.inert
 
     def is_named_by(self, alarm: Alarm) -> bool:
         here = self.cell in (alarm.cells or (alarm.cell,))

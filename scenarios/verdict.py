@@ -40,6 +40,7 @@ def describe_alarm(alarm: dict[str, Any], in_pack: bool) -> str:
         text += ", near ({:.0f}, {:.0f}) mm".format(*alarm["position_mm"])
     if alarm["kind"] == "sensor" and alarm.get("peak_innovation_K", 0) < 0:
         text += ": it reads colder than the model"
+        text += ", which the hot spot can cause" * bool(alarm.get("beside_hot_spot"))
     cleared = alarm["cleared_s"]
     return text + (
         "; still on at the end." if cleared is None else f"; cleared at {seconds(cleared)}."

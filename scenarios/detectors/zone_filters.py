@@ -53,18 +53,27 @@ class ZoneFilterBank(Detector):
 def read_alarms(
     time: Array, flags: Array, innovations: list[Array], thresholds: list[float]
 ) -> list[Alarm]:
-    """No heat source makes a sensor read too cold, so such an episode is a `sensor` alarm."""
-    alarms = []
+    """No heat source makes a sensor read too cold, so such an episode is a `sensor` alarm.
+
+    With three zones or more, a filter can overcorrect for a strong fault next door. A cold
+    episode that begins during a hot one is therefore marked.
+    """
+    alarms, hot_until = [], 0
     for episode in Decision.episodes(flags):
         during = innovations[episode.zone - 1][episode.first_row : episode.end_row]
         hot = during[0] >= 0 or during.max() > thresholds[episode.zone - 1]
+        extra: dict[str, Any] = {"peak_innovation_K": float(during.max() if hot else during.min())}
+        if hot:
+            hot_until = max(hot_until, episode.end_row or len(time))
+        elif episode.first_row < hot_until:
+            extra["beside_hot_spot"] = True
         alarms.append(
             Alarm(
                 time_s=float(time[episode.first_row]),
                 cleared_s=None if episode.end_row is None else float(time[episode.end_row]),
                 kind="hot-spot" if hot else "sensor",
                 zone=episode.zone,
-                extra={"peak_innovation_K": float(during.max() if hot else during.min())},
+                extra=extra,
             )
         )
     return alarms
