@@ -1,0 +1,1 @@
+"""A stack of cells in series and parallel, with its faults, sensors and detectors."""

@@ -1,0 +1,114 @@
+"""Heat in a stack of equal cells, in time and memory that grow with the number of cells.
+
+A node's face area is in proportion to its volume, so contact joins each mode of a cell to the same
+mode of its neighbours and to no other. The state z is shaped (cells, modes), above a reference:
+
+    dz/dt = −rates·z + forcing + exchange(z)
+
+A step is exact for the first two terms. It takes the exchange as the mean of its values at the
+start and at a first guess of the end, which is of second order and conserves energy.
+"""
+
+import math
+
+import numpy as np
+from scipy.linalg.blas import dtbsv
+
+from hotzone.blocks.cell.electrical import MAX_STEP
+from hotzone.blocks.cell.grid import axis_shares
+from hotzone.blocks.cell.modes import Modes
+from hotzone.blocks.checks import require
+from hotzone.blocks.core import Array
+from hotzone.blocks.pack.parameters import EDGES, ColdPlate, PackParameters
+
+MIN_STEP = 1e-3
+_STEP_SHARE = 0.1
+"""A step lasts at most this share of the exchange's quickest time constant."""
+
+
+class Coolant:
+    """Under each cell the coolant closes `effectiveness` of its gap to the edge's temperature."""
+
+    def __init__(self, plate: ColdPlate, modes: Modes, cells: int) -> None:
+        cell, index = modes.cell, EDGES.index(plate.edge)
+        shares = np.zeros((cell.grid.ny, cell.grid.nx))
+        lines = shares.T if index < 2 else shares
+        lines[-(index % 2)] = axis_shares(lines.shape[1])
+        self.edge: Array = modes.to_modes(shares.ravel())
+        """Its product with z is the mean temperature of the cooled edge."""
+        length = cell.height if index < 2 else cell.width
+        self.conductance = plate.conductance * length * cell.thickness
+        """Of one cell, in W/K."""
+        self.forcing: Array = self.edge * (self.conductance / cell.heat_capacity)
+        """dz/dt for each kelvin by which the coolant is warmer than the ambient."""
+        units = self.conductance / plate.capacity_rate
+        self.effectiveness = -math.expm1(-units)
+        self.mean_gap = self.effectiveness / units
+        """The gap along a cell, on average, as a share of the gap where the coolant reaches it."""
+        self._band = np.full((2, cells + 1), self.effectiveness - 1, order="F")
+
+    def temperatures(self, z: Array, inlet: float) -> tuple[Array, float]:
+        """The coolant's mean under each cell, and at the outlet."""
+        edge = z @ self.edge
+        gained = np.concatenate([[inlet], self.effectiveness * edge])
+        passing = dtbsv(1, self._band, gained, lower=1, diag=1)
+        return edge + self.mean_gap * (passing[:-1] - edge), float(passing[-1])
+
+
+class Stack:
+    """The numbers of the thermal model. Temperatures count from any one reference."""
+
+    def __init__(self, pack: PackParameters) -> None:
+        self.cell = cell = pack.stacked_cell
+        self.modes = Modes(cell)
+        front, back = pack.cell.face_loss if pack.cells > 1 else (0.0, 0.0)
+        per_area = cell.heat_capacity / (cell.width * cell.height)
+        self.links: Array = np.array([front, *[pack.contact] * (pack.cells - 1), back]) / per_area
+        """In 1/s, through each face in turn: the first and the last lead to the ambient."""
+        plate = pack.cold_plate
+        self.coolant = None if plate is None else Coolant(plate, self.modes, pack.cells)
+        quickest = float((self.links[1:] + self.links[:-1]).max())
+        if self.coolant is not None:
+            quickest += self.coolant.conductance / cell.heat_capacity
+        self.max_step = _STEP_SHARE / max(quickest, _STEP_SHARE / MAX_STEP)
+        require(
+            self.max_step >= MIN_STEP,
+            f"heat crosses a cell's faces or cooled edge in {1 / max(quickest, 1):.2g} s, which is "
+            "too quick to simulate: check the conductances and the cell's thickness",
+        )
+        self.from_ambient: Array = self.modes.rates * self.modes.uniform
+        self._last_step = (0.0, *self.modes.discretise(0.0))
+
+    def exchange(self, z: Array, ambient: float, inlet: float) -> Array:
+        """dz/dt from the neighbours, the end faces, and the coolant's excess over the ambient."""
+        flow = np.empty((len(z) + 1, z.shape[1]))
+        outside = ambient * self.modes.uniform
+        np.subtract(z[1:], z[:-1], out=flow[1:-1])
+        flow[0], flow[-1] = z[0] - outside, outside - z[-1]
+        flow *= self.links[:, None]
+        change = flow[1:] - flow[:-1]
+        if self.coolant is not None:
+            excess = self.coolant.temperatures(z, inlet)[0] - ambient
+            change += excess[:, None] * self.coolant.forcing
+        return change
+
+    def step(self, z: Array, dt: float, forcing: Array, ambient: float, inlet: float) -> Array:
+        """z after `dt`, which is at most `max_step`. `forcing` is dz/dt from heat and ambient."""
+        length, decay, gain = self._last_step
+        if dt != length:
+            decay, gain = self.modes.discretise(dt)
+            self._last_step = (dt, decay, gain)
+        first = self.exchange(z, ambient, inlet)
+        guess: Array = forcing + first
+        guess *= gain
+        guess += decay * z
+        change = self.exchange(guess, ambient, inlet)
+        change -= first
+        change *= gain / 2
+        guess += change
+        return guess
+
+
+def parts(dt: float, max_step: float) -> int:
+    """Into how many equal parts a step is cut."""
+    return max(math.ceil(dt / max_step - 1e-9), 1)
