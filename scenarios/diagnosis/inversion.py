@@ -61,7 +61,9 @@ class Inversion:
         times = np.unique(np.ceil(np.geomspace(1, max(5 / slowest / step, 200), 400))) * step
         responses = plate.responses(sources, times)
         shapes = -np.expm1(-np.outer(times, rates))
-        scale = 1 / np.abs(responses).max(axis=(1, 2))[:, None]
+        # Early times count as much as late ones, but for those before any heat has arrived.
+        sizes = np.abs(responses).max(axis=(1, 2))
+        scale = 1 / np.maximum(sizes, 0.01 * sizes.max())[:, None]
         wanted = responses.reshape(len(times), -1)
         weights = np.linalg.lstsq(shapes * scale, wanted * scale, rcond=1e-7)[0]
         weights = weights.reshape(count, *responses.shape[1:])

@@ -44,10 +44,13 @@ def inspect(log: str | os.PathLike[str], /, **keys: Any) -> dict[str, Any]:
 
 def _described(channel: Channel) -> dict[str, Any]:
     known = channel.values[np.isfinite(channel.values)]
-    figures = {"min": known.min, "mean": known.mean, "max": known.max}
+    figures = (known.min(), known.mean(), known.max()) if len(known) else None
     return {
         "column": channel.column,
         "unit": channel.unit or None,
-        **{key: round(float(of()), 9) if len(known) else None for key, of in figures.items()},
+        **{
+            key: round(float(figures[index]), 9) if figures else None
+            for index, key in enumerate(("min", "mean", "max"))
+        },
         "missing": len(channel.values) - len(known),
     }
