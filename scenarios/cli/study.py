@@ -4,10 +4,9 @@ from typing import Annotated
 
 import typer
 
+from hotzone.scenarios.cli.answering import answer
 from hotzone.scenarios.cli.options import AsJson, OutFolder, Settings
-from hotzone.scenarios.cli.terminal import progress_bar, say, say_json
 from hotzone.scenarios.documents import parse_settings
-from hotzone.scenarios.files import require_folder
 
 
 def command(
@@ -24,15 +23,9 @@ def command(
     from hotzone.scenarios.study import run_study
 
     overrides = parse_settings(settings or ())
-    if out is not None:
-        require_folder(out)
-    with progress_bar("Running the cases") as progress:
-        study = run_study(cases, seeds=seeds, overrides=overrides, progress=progress)
-    if out is not None:
-        study.write(out)
-    if as_json:
-        say_json(study.summary)
-    else:
-        say([str(study)])
-        if out is not None:
-            say([f"Wrote the results to {out}: open {out / 'report.html'}"])
+    answer(
+        "Running the cases",
+        lambda progress: run_study(cases, seeds=seeds, overrides=overrides, progress=progress),
+        out,
+        as_json,
+    )

@@ -1,1 +1,1 @@
-"""Reports: pages made of sections, and the figures in them. Importing this loads Plotly."""
+"""Reports: pages made of sections, and the figures in them."""

@@ -47,6 +47,8 @@ class Table:
     caption: str = ""
     half: bool = False
     """Whether it may stand beside a map."""
+    whole: bool = False
+    """Whether a long table shows at full height, and does not scroll."""
 
     @property
     def shown(self) -> list[list[Text]]:

@@ -30,7 +30,7 @@ def study_page(
         Section("Published figures and ours", [_table(summary, rows)]),
     ]
     if any(case.faults for case in examples):
-        caption = "Under the rate reading, our dot lies in the published ring where the two agree."
+        caption = "One row for each fault: the published delay, and our median under each reading."
         plot = Plot("delays", _delays(summary, list(examples)), caption)
         sections.append(Section("Delays", [plot]))
     sections += [_case(case, result, len(examples) > 3) for case, result in examples.items()]
@@ -44,19 +44,20 @@ def _table(summary: dict[str, Any], rows: Sequence[Row]) -> Table:
         others = [Text(value, "quiet" if value == "missed" else "plain") for value in row.ours[1:]]
         cells.append([text.label(row.case), row.figure, row.published, rate, *others])
     header = ["Case", "Figure", "Published", *(reading.title for reading in READINGS.values())]
-    return Table(header, cells, f"{text.method(summary)} {text.MARKS}")
+    return Table(header, cells, f"{text.method(summary)} {text.MARKS}", whole=True)
 
 
 def _delays(summary: dict[str, Any], cases: Sequence[Case]) -> Figure:
     names = [f"{text.label(case)} · node {fault.node}" for case in cases for fault in case.faults]
 
-    def trace(name: str, delays: list[list[float | None]], **marker: Any) -> dict[str, Any]:
+    def trace(name: str, delays: list[Any], slot: int, **marker: Any) -> dict[str, Any]:
+        missed = _MISSED_AT * 1.2 ** (slot - 1.5)  # side by side, so that none hides another
         flat = [delay for each in delays for delay in each]
         return {
             "type": "scatter",
             "mode": "markers",
             "name": name,
-            "x": [_MISSED_AT if delay is None else delay for delay in flat],
+            "x": [missed if delay is None else delay for delay in flat],
             "y": names,
             "marker": marker,
             "hovertext": ["missed" if delay is None else f"{delay:g} s" for delay in flat],
@@ -65,11 +66,11 @@ def _delays(summary: dict[str, Any], cases: Sequence[Case]) -> Figure:
 
     entries = summary["cases"]
     published = [entry["published_delays_s"] for entry in entries]
-    traces = [trace("Published", published, symbol="circle-open", size=17, color=INK)]
+    traces = [trace("Published", published, 0, symbol="circle-open", size=17, color=INK)]
     for index, (key, reading) in enumerate(READINGS.items()):
         delays = [entry.get(key, entry)["delays_s"] for entry in entries]
         look = {"symbol": _SYMBOLS[index], "size": 9, "color": colour(index + 1), "opacity": 0.85}
-        traces.append(trace(reading.title, delays, **look))
+        traces.append(trace(reading.title, delays, index, **look))
     return new_figure(
         traces,
         height=130 + 24 * len(names),

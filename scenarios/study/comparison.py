@@ -98,4 +98,4 @@ def _delay(column: dict[str, Any], index: int, seeds: int) -> str:
     """With the share of runs that found it, unless all or none did; "?" for a wrong place."""
     found, text = column["runs_detected"][index], _seconds(column["delays_s"][index])
     text += "?" * (column["runs_isolated"][index] < found)
-    return text + f" ({found}/{seeds})" * (0 < found < seeds)
+    return f"{text} ({found}/{seeds})" if 0 < found < seeds else text

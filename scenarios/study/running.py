@@ -1,15 +1,13 @@
 """The job behind `hotzone study`."""
 
-import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from pathlib import Path
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from hotzone.blocks.checks import require
 from hotzone.scenarios.engine.simulation import Progress
-from hotzone.scenarios.files import require_folder, to_json, write_text
 from hotzone.scenarios.loading import load
+from hotzone.scenarios.reported import Reported
 from hotzone.scenarios.result import SUMMARY_FORMAT, Result, version
 from hotzone.scenarios.running import run
 from hotzone.scenarios.schema.scenario import Scenario
@@ -20,7 +18,7 @@ from hotzone.scenarios.study.readings import READINGS, Outcome, measure
 from hotzone.scenarios.study.text import study_lines
 
 if TYPE_CHECKING:
-    from plotly.graph_objects import Figure
+    from hotzone.scenarios.report.page import Page
 
 DEFAULT_SEEDS, MAX_SEEDS = 7, 1_000
 _FIXED_KEYS = (
@@ -29,29 +27,21 @@ _FIXED_KEYS = (
 )
 
 
-@dataclass(frozen=True)
-class Study:
-    summary: dict[str, Any] = field(repr=False)
-    """What `hotzone study --json` prints."""
-    _rows: list[Row] = field(repr=False)
-    _examples: dict[Case, Result] = field(repr=False)
+@dataclass(frozen=True, repr=False)
+class Study(Reported):
+    """Its figures are "delays", and each case's innovations under its scenario's name."""
 
-    def figures(self) -> "dict[str, Figure]":
-        """The report's Plotly figures: "delays", and each case's under its scenario's name."""
+    summary: dict[str, Any]
+    _rows: list[Row]
+    _examples: dict[Case, Result]
+
+    def _lines(self) -> list[str]:
+        return study_lines(self.summary, self._rows)
+
+    def _page(self) -> "Page":
         from hotzone.scenarios.report.study import study_page
 
-        return study_page(self.summary, self._rows, self._examples).figures()
-
-    def write(self, folder: str | os.PathLike[str]) -> None:
-        """Write summary.json and report.html."""
-        from hotzone.scenarios.report.study import study_page
-
-        require_folder(Path(folder))
-        write_text(Path(folder, "summary.json"), to_json(self.summary))
-        study_page(self.summary, self._rows, self._examples).write(Path(folder, "report.html"))
-
-    def __str__(self) -> str:
-        return "\n".join(study_lines(self.summary, self._rows))
+        return study_page(self.summary, self._rows, self._examples)
 
 
 def run_study(

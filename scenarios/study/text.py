@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Sequence
 from typing import Any
 
+from hotzone.scenarios.reported import aligned
 from hotzone.scenarios.study.comparison import RULE, Row
 from hotzone.scenarios.study.published import Case
 from hotzone.scenarios.verdict import counted
@@ -53,8 +54,7 @@ def study_lines(summary: dict[str, Any], rows: Sequence[Row]) -> list[str]:
         name = "" if before and before.case == row.case else label(row.case)
         mark = "" if row.agrees else "differs"
         table.append([name, row.figure, row.published, row.ours[0], mark, *row.ours[1:]])
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    lines = ["  ".join(map(str.ljust, cells, widths)).rstrip() for cells in table]
+    lines = aligned(table)
     lines.insert(2, "-" * max(map(len, lines)))
     lines.append("")
     for paragraph in (headline(summary), *disagreements(rows), method(summary), UNITS, MARKS):

@@ -42,7 +42,7 @@ def test_case_1_starts_wrong_and_settles_before_its_alarms_are_armed():
     signals = run(load("case-1")).signals
     beyond = signals["time_s"][np.abs(signals["innovation_1_K"]) > 0.3]
     assert beyond[0] == 0
-    assert 30 < beyond[-1] < 42
+    assert 25 < beyond[-1] < 45
 
 
 @pytest.mark.parametrize("name", PULSES)

@@ -1,0 +1,26 @@
+"""The course of a command whose result has a summary, a text and a report."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from hotzone.scenarios.cli.terminal import progress_bar, say, say_json
+from hotzone.scenarios.engine.simulation import Progress
+from hotzone.scenarios.files import require_folder
+from hotzone.scenarios.reported import Reported
+
+
+def answer(
+    label: str, work: Callable[[Progress], Reported], out: Path | None, as_json: bool
+) -> None:
+    if out is not None:
+        require_folder(out)
+    with progress_bar(label) as progress:
+        result = work(progress)
+    if out is not None:
+        result.write(out)
+    if as_json:
+        say_json(result.summary)
+        return
+    say([str(result)])
+    if out is not None:
+        say([f"Wrote the results to {out}: open {out / 'report.html'}"])
