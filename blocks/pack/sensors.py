@@ -1,14 +1,13 @@
 """The same sensors on some or all of a pack's cells."""
 
 from collections.abc import Sequence
-from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hotzone.blocks.cell.grid import Grid, Place
-from hotzone.blocks.checks import require
 from hotzone.blocks.core import ROOM_TEMPERATURE, Array, Port, Signals, Steps
+from hotzone.blocks.pack.coverage import monitored_cells
 from hotzone.blocks.sensors import SensorArray, SensorFault, per_sensor
 
 
@@ -57,16 +56,6 @@ class PackSensors(SensorArray):
         true = temperature.reshape(-1, self.grid.size) @ self.cell_weights.T
         true = true.reshape(len(t), self.cells, -1)[:, np.subtract(self.monitored, 1)]
         return {"reading": self.read(t, true.reshape(len(t), -1))}
-
-
-def monitored_cells(cells: int, given: Sequence[int] | None) -> tuple[int, ...]:
-    """The cells that carry sensors, checked."""
-    chosen = tuple(range(1, cells + 1) if given is None else map(int, given))
-    require(chosen, "at least one cell must carry sensors")
-    for cell in chosen:
-        require(1 <= cell <= cells, f"there is no cell {cell}: expected 1 to {cells}")
-    require(all(a < b for a, b in pairwise(chosen)), "list the cells in rising order, each once")
-    return chosen
 
 
 def per_pack_sensor(name: str, value: ArrayLike, shape: tuple[int, int]) -> Array:

@@ -1,0 +1,125 @@
+"""A likelihood detector on every monitored cell."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hotzone.blocks.core import ROOM_TEMPERATURE, Array, Block, Signals, State, Steps
+from hotzone.blocks.detection.layout import SensorLayout
+from hotzone.blocks.likelihood.detector import LikelihoodDetector
+from hotzone.blocks.likelihood.settings import TYPICAL, Uncertainty
+from hotzone.blocks.pack.coverage import monitored_cells
+from hotzone.blocks.pack.heat import CellSpread
+from hotzone.blocks.pack.neighbourhood import Neighbourhood
+from hotzone.blocks.pack.parameters import PackParameters
+from hotzone.blocks.pack.sensors import per_pack_sensor
+
+LEAK_DOUBT = 0.5
+"""The standard deviation of a cell's unknown heat, as a share of `Observation.leak`."""
+_EQUAL_CELLS = CellSpread()
+
+
+class PackLikelihood(Block):
+    """A `LikelihoodDetector` for each monitored cell, told the heat of its `Neighbourhood`.
+
+    Update:  the neighbourhood gives each cell's inflow and its doubt; each detector then updates
+    Output:  those of the detectors, one cell after the other
+    Initial: that of the detectors
+
+    `false_alarm_rate` is per second, for the whole pack.
+    """
+
+    sample_time: float
+
+    def __init__(
+        self,
+        pack: PackParameters,
+        layout: SensorLayout,
+        monitored: Sequence[int] | None = None,
+        *,
+        sample_time: float = 0.1,
+        noise_std: ArrayLike = 0.0316,
+        resolution: float = 0.0,
+        offsets: ArrayLike = 0.0,
+        false_alarm_rate: float = 0.01 / 3600,
+        uncertainty: Uncertainty = TYPICAL,
+        spread: CellSpread = _EQUAL_CELLS,
+        ambient: float = ROOM_TEMPERATURE,
+        coolant_inlet: float | None = None,
+    ) -> None:
+        sites = len(monitored_cells(pack.cells, monitored))
+        self.detector = LikelihoodDetector(
+            pack.stacked_cell,
+            layout,
+            sample_time=sample_time,
+            noise_std=noise_std,
+            resolution=resolution,
+            false_alarm_rate=false_alarm_rate / sites,
+            uncertainty=uncertainty,
+            ambient=ambient,
+            neighbours=pack.cells > 1 or pack.cold_plate is not None,
+        )
+        self.neighbourhood = around = Neighbourhood(
+            pack,
+            layout,
+            monitored,
+            sample_time=sample_time,
+            spread=spread,
+            ambient=ambient,
+            coolant_inlet=coolant_inlet,
+            entropic=True,
+        )
+        self.sample_time, self.inputs = sample_time, around.inputs
+        self.offsets = per_pack_sensor("offsets", offsets, around.shape)
+        self._zone_shares = layout.grid.volume_shares @ layout.mask
+        # The first readings set each sensor's baseline, so their noise stays in the inflow.
+        noise = math.hypot(self.detector.noise_std.max(), resolution / math.sqrt(12))
+        self._least_doubt = math.sqrt(6) * around.contact * noise * (sites > 1)
+        self.outputs = tuple(
+            replace(port, size=sites * (port.size or 1)) for port in self.detector.outputs
+        )
+
+    def initial_state(self) -> State:
+        sites = self.neighbourhood.shape[0]
+        each = self.detector.initial_state().items()
+        own = {f"cell_{k}": np.repeat(value[None], sites, axis=0) for k, value in each}
+        return own | self.neighbourhood.initial_state()
+
+    def detector_of(self, site: int) -> LikelihoodDetector:
+        """The one detector, given the state of a monitored cell (counted from 0 among those)."""
+        self.detector.state = {
+            name.removeprefix("cell_"): values[site, ...]
+            for name, values in self.state.items()
+            if name.startswith("cell_")
+        }
+        return self.detector
+
+    def advance(self, t: Array, dt: Steps, reading: Array, **measured: Array) -> Signals:
+        around, sites = self.neighbourhood, self.neighbourhood.shape[0]
+        reading = reading.reshape(len(t), *around.shape) - self.offsets
+        seen = around.observe(self.state, reading, with_modelled_inflow=True, **measured)
+        assert seen.modelled_inflow is not None
+        doubt = np.hypot(np.hypot(LEAK_DOUBT * seen.leak, seen.heat.doubt), self._least_doubt)
+        result = {p.name: np.empty((len(t), sites, p.shape[0] // sites)) for p in self.outputs}
+        for site in range(sites):
+            inputs = {
+                "reading": reading[:, site],
+                "current": measured["current"] / around.pack.parallel,
+                "voltage": seen.heat.voltage[:, site],
+                "ambient": measured["ambient"],
+            }
+            if self.detector.neighbours:
+                inflow = seen.inflow[:, site] @ around.patterns
+                inputs["extra_heat"] = seen.modelled_inflow[:, site] + inflow
+                inputs["unknown_heat"] = doubt[:, site, None] * self._zone_shares
+            detector = self.detector_of(site)
+            views = dict(detector.state)
+            for name, rows in detector.advance(t, dt, **inputs).items():
+                result[name][:, site] = rows.reshape(len(t), -1)
+            for name, view in views.items():
+                if detector.state[name] is not view:
+                    view[...] = detector.state[name]
+        return {name: rows.reshape(len(t), -1) for name, rows in result.items()}

@@ -1,0 +1,144 @@
+"""The detectors of a pack: how each is made, and how its alarms come to name cells."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hotzone.blocks.detection.decision import AlarmRule
+from hotzone.blocks.detection.layout import SensorLayout
+from hotzone.blocks.pack.likelihood import PackLikelihood
+from hotzone.blocks.pack.neighbourhood import Neighbourhood
+from hotzone.blocks.pack.zone_filters import PackZoneFilters
+from hotzone.blocks.sensors import per_sensor
+from hotzone.scenarios.detectors import Detector, Findings, likelihood, zone_filters
+from hotzone.scenarios.engine.diagram import Diagram
+from hotzone.scenarios.engine.trace import Trace
+from hotzone.scenarios.pack.parameters import (
+    believed_pack,
+    believed_spread,
+    cells_with_sensors,
+    coolant_inlet,
+)
+from hotzone.scenarios.schema.scenario import Scenario
+from hotzone.scenarios.scoring import Alarm
+
+_PLACE_KEYS = ("position_interval_mm", "power_interval_W")
+
+
+class ZoneFiltersOfPack(Detector):
+    def __init__(self, name: str, block: PackZoneFilters) -> None:
+        self.block, self.blocks, self.alarm_ports = block, [name], [f"{name}.alarm"]
+        self.record = [f"{name}.{port}" for port in ("innovation", "alarm", "alarm_level")]
+
+    def findings(self, trace: Trace) -> Findings:
+        innovation, flags, level = (trace[port] for port in self.record)
+        around, thresholds = self.block.neighbourhood, self.block.thresholds.tolist()
+        alarms = []
+        for site in np.unique(np.flatnonzero(flags.any(axis=0)) // len(thresholds)).tolist():
+            own = slice(site * len(thresholds), (site + 1) * len(thresholds))
+            innovations = list(innovation[:, own].T)
+            found = zone_filters.read_alarms(trace.time, flags[:, own], innovations, thresholds)
+            alarms += [_in_pack(alarm, around, site) for alarm in found]
+        alarms.sort(key=lambda alarm: alarm.time_s)
+        signals = _numbered("innovation_{}_K", innovation) | _numbered("alarm_{}", flags)
+        signals |= _numbered("threshold_{}_K", level)
+        return Findings(alarms, signals, _coverage(around) | {"thresholds_K": thresholds})
+
+
+class LikelihoodOfPack(Detector):
+    def __init__(self, name: str, block: PackLikelihood) -> None:
+        self.name, self.block, self.blocks = name, block, [name]
+        self.alarm_ports = [f"{name}.alarm", f"{name}.cell_wide"]
+        self.record = [f"{name}.{port.name}" for port in block.outputs]
+
+    def findings(self, trace: Trace) -> Findings:
+        block, around = self.block, self.block.neighbourhood
+        outputs = {port.name: trace[f"{self.name}.{port.name}"] for port in block.outputs}
+        found: list[tuple[Alarm, Any]] = []
+        for site in range(around.shape[0]):
+            own = {
+                port.name: outputs[port.name][:, site * size : (site + 1) * size]
+                for port in block.detector.outputs
+                for size in [port.size or 1]
+            }
+            for episode, alarm in likelihood.heat_alarms(trace.time, own).items():
+                alarm = _in_pack(alarm, around, site)
+                placed = alarm.position_mm is not None
+                chances = block.detector_of(site).likelihood_map(episode) if placed else None
+                found.append((alarm, chances))
+            broken = likelihood.sensor_alarms(trace.time, own["sensor_fault"])
+            found += [(_in_pack(alarm, around, site), None) for alarm in broken]
+        found.sort(key=lambda pair: pair[0].time_s)
+        signals = _numbered("innovation_{}_K", outputs["innovation"])
+        for name in ("alarm", "cell_wide", "statistic", "sensor_fault"):
+            signals |= _numbered(name + "_{}", outputs[name])
+        maps = {n: chances for n, (_, chances) in enumerate(found, 1) if chances is not None}
+        return Findings(
+            [alarm for alarm, _ in found],
+            signals,
+            _coverage(around) | {"threshold_sigma": block.detector.threshold},
+            {"likelihood_grid": block.detector.map_grid, "likelihood_maps": maps},
+        )
+
+
+def add_pack_detector(diagram: Diagram, scenario: Scenario, layout: SensorLayout) -> Detector:
+    """Add the detector's one block, unwired."""
+    table, zones, period = scenario.detector, len(layout.places), scenario.sensor_period
+    watched = believed_pack(scenario), layout, cells_with_sensors(scenario)
+    with scenario.blaming("detector"):
+        shared: dict[str, Any] = {
+            "sample_time": period,
+            "spread": believed_spread(scenario),
+            "ambient": scenario.ambient,
+            "coolant_inlet": coolant_inlet(scenario),
+            "offsets": table.sensor_offsets_K,
+        }
+        if table.kind == "likelihood":
+            rate = table.false_alarms_per_hour or likelihood.DEFAULT_FALSE_ALARMS_PER_HOUR
+            block = PackLikelihood(
+                *watched,
+                noise_std=scenario.sensors.noise_std_K,
+                resolution=scenario.sensors.resolution_K,
+                false_alarm_rate=rate / 3600,
+                uncertainty=table.uncertainty.parameters(),
+                **shared,
+            )
+            return LikelihoodOfPack("likelihood", diagram.add("likelihood", block))
+        thresholds = per_sensor("threshold_K", table.threshold_K or AlarmRule.threshold, zones)
+        if table.false_alarms_per_hour is not None:
+            each = zone_filters.calibrated_thresholds(scenario, period)
+            thresholds = np.reshape(each, (-1, zones)).max(axis=0)
+        filters = PackZoneFilters(
+            *watched,
+            rules=[zone_filters.alarm_rule(table, float(level)) for level in thresholds],
+            tuning=zone_filters.filter_tuning(table),
+            initial_temperature=scenario.cell.initial_temperature,
+            entropic=table.entropic_heat,
+            threshold_per_watt=per_sensor("threshold_K_per_W", table.threshold_K_per_W, zones),
+            load_time_constant=table.load_time_constant_s,
+            **shared,
+        )
+        return ZoneFiltersOfPack("zone_filters", diagram.add("zone_filters", filters))
+
+
+def _in_pack(alarm: Alarm, around: Neighbourhood, site: int) -> Alarm:
+    """Heat may come from any cell of the group, and then its place and power are not known."""
+    cell, group = around.monitored[site], around.groups[site]
+    if alarm.kind == "sensor" or len(group) == 1:
+        return replace(alarm, cell=cell, cells=(cell,))
+    extra = {key: None if key in _PLACE_KEYS else value for key, value in alarm.extra.items()}
+    return replace(alarm, cell=cell, cells=group, position_mm=None, power_W=None, extra=extra)
+
+
+def _coverage(around: Neighbourhood) -> dict[str, Any]:
+    return {
+        "cells": around.pack.cells,
+        "sensor_cells": list(around.monitored),
+        "cell_groups": [list(group) for group in around.groups],
+    }
+
+
+def _numbered(name: str, rows: NDArray[Any]) -> dict[str, NDArray[Any]]:
+    return {name.format(number): column for number, column in enumerate(rows.T, 1)}
