@@ -15,7 +15,7 @@ from hotzone.fmu.units import parse_unit
 from hotzone.fmu.variables import Variable
 
 _FMI3_TYPES = {"Real": "Float64", "Integer": "Int32", "Boolean": "Boolean"}
-_MAX_LISTED_DEPENDENCIES = 100_000
+_MAX_LISTED_DEPENDENCIES, _SHORT_LIST = 100_000, 100
 
 
 @dataclass(frozen=True)
@@ -100,10 +100,11 @@ class Description:
             unknowns = add(structure, tag)
             for output, knowns in self._dependencies(initial=tag != "Outputs"):
                 reaching = [index for name in knowns for index in indices[name]]
-                # No list at all means every input, which spares a long one for each element.
+                # No list at all means every input. That is safe, and spares a long list for each
+                # element of a long array, which would grow with the square of a pack's cells.
                 is_long = len(reaching) * output.start.size > _MAX_LISTED_DEPENDENCIES
-                is_all = all(v.name in knowns for v in self.variables if v.role == "input")
-                text = None if is_long and is_all else " ".join(map(str, reaching))
+                is_long &= len(reaching) > _SHORT_LIST
+                text = None if is_long else " ".join(map(str, reaching))
                 for index in indices[output.name]:
                     add(unknowns, "Unknown", index=index, dependencies=text)
 

@@ -6,22 +6,23 @@ enum { FAULT_POWER, EXTERNAL_POWER, SHORT_CONDUCTANCE, PORTS };
 
 typedef struct {
     const double *faults;
-    size_t length, nodes;
+    size_t length, cells, nodes;
     double *ports[PORTS];
 } Model;
 
 static void model_bind(Model *m, Store *store) {
     m->faults = any_table(store, "faults", &m->length);
+    m->cells = (size_t)number(store, "cells");
     m->nodes = (size_t)number(store, "nodes");
     m->ports[FAULT_POWER] = variable(store, "fault_power", m->nodes);
-    m->ports[EXTERNAL_POWER] = variable(store, "external_power", 1);
+    m->ports[EXTERNAL_POWER] = variable(store, "external_power", m->cells);
     m->ports[SHORT_CONDUCTANCE] = variable(store, "short_conductance", m->nodes);
 }
 
 static const char *model_start(Model *m) { return NULL; }
 
 static void model_step(Model *m, double t, double dt) {
-    for (int port = 0; port < PORTS; port++) clear(m->ports[port], port == EXTERNAL_POWER ? 1 : m->nodes);
+    for (int port = 0; port < PORTS; port++) clear(m->ports[port], port == EXTERNAL_POWER ? m->cells : m->nodes);
     for (const double *next = m->faults; next < m->faults + m->length;) {
         double level = waveform_at(next, t);
         next = waveform_end(next);

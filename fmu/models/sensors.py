@@ -1,8 +1,11 @@
-"""The sensor array's FMU."""
+"""The FMU of the sensors, of a cell or of a pack."""
 
 from copy import copy
 
+import numpy as np
+
 from hotzone.blocks.noise import MAX_SEED
+from hotzone.blocks.pack.sensors import PackSensors
 from hotzone.blocks.sensors import SensorArray
 from hotzone.fmu.models import Model, Tables, Values, nonzero_entries
 from hotzone.fmu.variables import HUGE, Variable, parameter
@@ -12,9 +15,13 @@ _FAULT_KINDS = ("stuck", "drift", "jump", "dropout")
 
 def _tables(block: SensorArray) -> Tables:
     decay, gain = block.lag_coefficients
+    weights = nonzero_entries(block.weights)
+    if isinstance(block, PackSensors):
+        cells = np.repeat(block.monitored, len(block.cell_weights))
+        weights[:, 1] += (cells[weights[:, 0].astype(int)] - 1) * block.grid.size
     return {
-        "nodes": block.grid.size,
-        "weights": nonzero_entries(block.weights),
+        "nodes": block.inputs[0].shape[0],
+        "weights": weights,
         "lag_decay": decay,
         "lag_gain": gain,
         "resolution": block.resolution,
@@ -41,4 +48,4 @@ def _tuned(block: SensorArray, values: Values) -> SensorArray:
     return tuned
 
 
-MODEL = Model((SensorArray,), "sensors.c", _tables, _parameters, _tuned)
+MODEL = Model((SensorArray, PackSensors), "sensors.c", _tables, _parameters, _tuned)

@@ -34,7 +34,7 @@ enum { RELOADS = 3, IS_THOROUGH = 0 };
 #else
 enum { RELOADS = 100, IS_THOROUGH = 1 };
 #endif
-enum { INSTANCES = 50, STEPS = 100, MAX_VALUES = 64, ERROR_STATUS = 3 };
+enum { INSTANCES = 50, STEPS = 100, MAX_VALUES = 128, ERROR_STATUS = 3 };
 static const double DT = 0.1;
 
 typedef struct {

@@ -5,14 +5,25 @@ from dataclasses import replace
 import fmu_cases
 import numpy as np
 import pytest
-from fmu_cases import BLOCKS, CELL, GRID, LAYOUT, assert_same_signals, inputs_for, needs_compiler
+from fmu_cases import (
+    BLOCKS,
+    CELL,
+    GRID,
+    LAYOUT,
+    PACK,
+    assert_same_signals,
+    inputs_for,
+    needs_compiler,
+)
 
 from hotzone.blocks.cell.cell import Cell
 from hotzone.blocks.checks import InputError
 from hotzone.blocks.detection.decision import AlarmRule
 from hotzone.blocks.detection.zone_filter import ZoneFilter
+from hotzone.blocks.pack.pack import Pack
 from hotzone.blocks.protection import Protection
 from hotzone.blocks.sensors import SensorArray
+from hotzone.fmu.coupling.cells import FaceCell
 from hotzone.fmu.export import export_block
 from hotzone.fmu.importing.block import ImportedFmu
 
@@ -33,7 +44,7 @@ def test_every_output_agrees(name, flavour, exported):
     assert_same_signals(ImportedFmu(exported(name, flavour)).span(T, 0.1, **inputs), expected)
 
 
-@pytest.mark.parametrize("name", ["cell", "load", "faults", "protection"])
+@pytest.mark.parametrize("name", ["cell", "load", "faults", "protection", "pack", "face_cell"])
 def test_steps_of_varying_length(name, flavour, exported):
     dt = np.random.default_rng(0).choice([1e-4, 0.03, 0.7, 1.0, 4.5], 60)
     t = 2.0 + dt.cumsum() - dt
@@ -73,6 +84,26 @@ def changed_cell():
     return Cell(cell, initial_temperature=310), values | {key: getattr(cell, key) for key in same}
 
 
+def changed_member():
+    """The cold plate is on the left, so the conductivity along x stays."""
+    block, values = changed_cell()
+    del values["conductivity_x"]
+    cell = replace(block.parameters, conductivity_x=CELL.conductivity_x)
+    return Pack(replace(PACK, cell=cell, contact=900), initial_temperature=310), values
+
+
+def changed_pack():
+    block, values = changed_member()
+    return block, values | {"contact": 900}
+
+
+def changed_face_cell():
+    pack, values = changed_member()
+    block = FaceCell.of(pack, 3)
+    own = {key: getattr(block.parameters, key) for key in ("capacity", "resistance", "face_loss")}
+    return block, values | own | {"contact": [900, 0]}
+
+
 def changed_sensors():
     old, values = (
         fmu_cases.sensors(),
@@ -101,7 +132,15 @@ def changed_protection():
 
 
 @pytest.mark.parametrize(
-    "change", [changed_cell, changed_sensors, changed_zone_filter, changed_protection]
+    "change",
+    [
+        changed_cell,
+        changed_sensors,
+        changed_zone_filter,
+        changed_protection,
+        changed_pack,
+        changed_face_cell,
+    ],
 )
 def test_parameters_set_in_the_host_take_effect(change, flavour, exported):
     name, (block, values) = change.__name__.removeprefix("changed_"), change()

@@ -14,6 +14,10 @@ DRIVES = {
     "load": (None, 0.0, "current"),
     "faults": (None, 0.0, "fault_power"),
     "protection": ("demand", 20.0, "current"),
+    "pack": ("current", 20.0, "temperature"),
+    "face_cell": ("front_temperature", 300.0, "temperature"),
+    "bus": ("current", 20.0, "cell_current"),
+    "channel": ("edge_temperature", 300.0, "coolant_temperature"),
 }
 """The input that the host drives, its first value, and the output that it reads."""
 

@@ -13,11 +13,18 @@ from hotzone.blocks.detection.decision import AlarmRule
 from hotzone.blocks.detection.gains import FilterTuning
 from hotzone.blocks.detection.layout import SensorLayout
 from hotzone.blocks.detection.zone_filter import ZoneFilter
+from hotzone.blocks.pack.faults import PackFaults
+from hotzone.blocks.pack.pack import Pack
+from hotzone.blocks.pack.parameters import ColdPlate, PackParameters
+from hotzone.blocks.pack.sensors import PackSensors
 from hotzone.blocks.protection import Protection
 from hotzone.blocks.sensors import SensorArray, SensorFault
 from hotzone.blocks.sources.faults import Fault, FaultInjector
 from hotzone.blocks.sources.profiles import CurrentProfile
 from hotzone.blocks.sources.waveform import Waveform
+from hotzone.fmu.coupling.bus import Bus
+from hotzone.fmu.coupling.cells import FaceCell
+from hotzone.fmu.coupling.channel import CoolantChannel
 from hotzone.fmu.native.compilers import system_compiler
 
 needs_compiler = pytest.mark.skipif(system_compiler() is None, reason="needs a C compiler")
@@ -40,8 +47,17 @@ CELL = replace(
     resistance_soc_factor=Curve((0, 0.5), (1.5, 1)),
     resistance_temperature_factor=Curve((295, 310), (1.2, 0.7)),
 )
-GRID = CELL.grid
+GRID, FACES = CELL.grid, ("front", "back")
 LAYOUT = SensorLayout.around(CELL, [7, (0.03, 0.14)])
+PACK = PackParameters(
+    cell=CELL,
+    series=2,
+    parallel=2,
+    contact=400,
+    cold_plate=ColdPlate(edge="left", capacity_rate=2),
+    capacity_factors=(1, 0.9, 1.1, 1.05),
+    resistance_factors=(1.2, 0.8, 1, 0.9),
+)
 
 
 def cell():
@@ -98,7 +114,34 @@ def protection():
     return Protection(2, factor=0.25, delay=0.35, latching=False)
 
 
-BLOCKS = {make.__name__: make for make in (cell, sensors, zone_filter, load, faults, protection)}
+def pack():
+    return Pack(PACK, ambient=296.0, initial_temperature=301.0, coolant_inlet=290.0)
+
+
+def pack_faults():
+    return PackFaults(GRID, 4, list(zip([3, 1, 4, 3], faults().faults, strict=True)))
+
+
+def pack_sensors():
+    lost = [SensorFault(3, "dropout", 1, 2)]
+    return PackSensors(GRID, 4, [7, (0.03, 0.14)], [2, 4], noise_std=0.1, lag=[0, 1], faults=lost)
+
+
+def face_cell():
+    return FaceCell.of(pack(), 3)
+
+
+def bus():
+    return Bus(pack())
+
+
+def channel():
+    return CoolantChannel(pack(), pack().stack.coolant)
+
+
+_OF_A_CELL = (cell, sensors, zone_filter, load, faults, protection)
+_OF_A_PACK = (pack, pack_faults, pack_sensors, face_cell, bus, channel)
+BLOCKS = {make.__name__: make for make in _OF_A_CELL + _OF_A_PACK}
 
 
 def inputs_for(name, t):
@@ -106,17 +149,32 @@ def inputs_for(name, t):
     random, count = np.random.default_rng(1), len(t)
     current = np.where(t % 30 < 12, 50.0, -40.0) + random.normal(0, 2, count)
     ambient = 296 + np.sin(t)
-    if name == "cell":
-        some = random.random((count, GRID.size)) < 0.1
+    if name in ("cell", "face_cell", "pack"):
+        cells = (PACK.cells,) if name == "pack" else ()
+        some = random.random((count, GRID.size * sum(cells or [1]))) < 0.1
+        faces = {f"{face}_temperature": random.normal(300, 3, some.shape) for face in FACES}
+        own = {
+            "face_cell": faces | {"coolant_temperature": ambient - 5},
+            "pack": {"coolant_inlet": ambient - 5, "current": 2 * current},
+        }
         return {
             "current": current,
             "ambient": ambient,
             "fault_power": some * 2.0,
-            "external_power": random.random(count),
+            "external_power": random.random((count, *cells)),
             "short_conductance": np.roll(some, 1, axis=1) * np.sin(t)[:, None] * 0.1,
-        }
-    if name == "sensors":
-        return {"temperature": 300 + np.outer(np.sin(t), np.arange(GRID.size) / 10)}
+        } | own.get(name, {})
+    if name in ("sensors", "pack_sensors"):
+        nodes = GRID.size * (PACK.cells if name == "pack_sensors" else 1)
+        return {"temperature": 300 + np.outer(np.sin(t), np.arange(nodes) / 10)}
+    if name == "bus":
+        each = random.uniform(0.9, 1.1, (3, count, PACK.cells))
+        soc = np.clip(0.5 - 0.5 * np.sin(t / 5)[:, None] * each[2], 0, 1)
+        sources = {"source_voltage": 3.5 * each[0], "source_resistance": 0.005 * each[1]}
+        return sources | {"current": current, "soc": soc}
+    if name == "channel":
+        edges = random.normal(300, 3, (count, PACK.cells))
+        return {"coolant_inlet": ambient, "edge_temperature": edges}
     if name == "zone_filter":
         reading = 300 + np.outer(t / 20, [1, 1]) + random.normal(0, 0.03, (count, 2))
         reading[t % 10 > 8.5, 1] += 1.5

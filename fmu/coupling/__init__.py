@@ -1,0 +1,1 @@
+"""A pack cut into one block for each cell, for a host to couple again."""

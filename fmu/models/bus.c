@@ -1,0 +1,40 @@
+/* Shares a pack's current among its cells. See fmu/coupling/bus.py. */
+#include "wiring.h"
+
+typedef struct {
+    Store *store;
+    Wiring wiring;
+    const double *starts; /* of the three arrays below */
+    const double *current, *source_voltage, *source_resistance, *soc;
+    double *limit, *has_stepped;
+} Model;
+
+static void model_bind(Model *m, Store *store) {
+    m->store = store;
+    wiring_bind(&m->wiring, store);
+    size_t cells = m->wiring.cells;
+    m->starts = table(store, "starts", 3 * cells);
+    m->current = variable(store, "current", 1);
+    m->source_voltage = variable(store, "source_voltage", cells);
+    m->source_resistance = variable(store, "source_resistance", cells);
+    m->soc = variable(store, "soc", cells);
+    m->limit = state(store, 1);
+    m->has_stepped = state(store, 1);
+}
+
+static const char *model_start(Model *m) { return NULL; }
+
+static void model_step(Model *m, double t, double dt) {
+    size_t cells = m->wiring.cells;
+    int is_driven = *m->has_stepped || dot(m->source_voltage, m->source_voltage, cells) > 0;
+    const double *resistance = is_driven ? m->source_resistance : m->starts + cells;
+    for (size_t i = 0; i < cells && m->wiring.parallel > 1; i++) {
+        if (resistance[i] > 0) continue;
+        give_up(m->store, "parallel cells need a source_resistance above 0");
+        return;
+    }
+    wiring_solve(&m->wiring, *m->current, *m->limit, is_driven ? m->source_voltage : m->starts, resistance,
+                 is_driven ? m->soc : m->starts + 2 * cells);
+    *m->limit = *m->wiring.limit;
+    *m->has_stepped = 1;
+}
