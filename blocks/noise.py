@@ -24,12 +24,17 @@ def _mix(words: NDArray[np.uint64]) -> NDArray[np.uint64]:
     return words
 
 
-def normal_noise(seed: int, streams: int, first: int, count: int) -> Array:
-    """Samples `first` to `first + count - 1` of each stream, shaped (count, streams)."""
+def random_words(seed: int, streams: int, first: int, count: int) -> NDArray[np.uint64]:
+    """Words `first` to `first + count - 1` of each stream, shaped (streams, count)."""
     seed_key = _mix(np.array([seed], dtype=np.uint64) + _GOLDEN)
     keys = _mix(seed_key + _GOLDEN * np.arange(1, streams + 1, dtype=np.uint64))
     counters = _GOLDEN * np.arange(first + 1, first + count + 1, dtype=np.uint64)
-    words = _mix(keys[:, None] + counters)
+    return _mix(keys[:, None] + counters)
+
+
+def normal_noise(seed: int, streams: int, first: int, count: int) -> Array:
+    """Samples `first` to `first + count - 1` of each stream, shaped (count, streams)."""
+    words = random_words(seed, streams, first, count)
     high = (words >> np.uint64(32)).view(np.int64) + 0.5
     low = (words & np.uint64(0xFFFFFFFF)).view(np.int64) + 0.5
     radius = np.sqrt(-2.0 * np.log(high * 2.0**-32))

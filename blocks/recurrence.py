@@ -56,7 +56,7 @@ def run_lengths(condition: NDArray[np.bool_], before: int) -> NDArray[np.intp]:
 
 
 def lasted(condition: NDArray[np.bool_], rows: int, before: int) -> tuple[NDArray[np.bool_], int]:
-    """Where the condition has held for more than `rows` rows, and for how many it has at the end."""
+    """Where the condition has held for over `rows` rows, and for how many it has at the end."""
     if condition.all():
         since_start = np.ones(len(condition), dtype=bool)
         since_start[: max(rows - before, 0)] = False

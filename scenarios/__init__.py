@@ -11,16 +11,34 @@ from hotzone.scenarios.running import run
 from hotzone.scenarios.schema.scenario import Scenario
 
 if TYPE_CHECKING:
+    from hotzone.scenarios.campaigns import Campaign, CampaignResult, load_campaign, run_campaign
     from hotzone.scenarios.diagnosis import diagnose
     from hotzone.scenarios.exchange import export
 
 # These bring in heavy libraries, so they are imported on first use.
 _ON_DEMAND = {
+    "Campaign": "campaigns",
+    "CampaignResult": "campaigns",
+    "load_campaign": "campaigns",
+    "run_campaign": "campaigns",
     "diagnose": "diagnosis",
     "export": "exchange",
 }
 
-__all__ = ["Diagram", "Result", "Scenario", "Simulation", "diagnose", "export", "load", "run"]
+__all__ = [
+    "Campaign",
+    "CampaignResult",
+    "Diagram",
+    "Result",
+    "Scenario",
+    "Simulation",
+    "diagnose",
+    "export",
+    "load",
+    "load_campaign",
+    "run",
+    "run_campaign",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -20,6 +20,7 @@ from hotzone.scenarios.engine.diagram import Diagram
 from hotzone.scenarios.engine.simulation import MAX_STEPS
 from hotzone.scenarios.layouts import sensor_layout
 from hotzone.scenarios.own_blocks import add_own_blocks
+from hotzone.scenarios.schema.load import table_length
 from hotzone.scenarios.schema.scenario import Scenario
 from hotzone.scenarios.scoring import Truth
 
@@ -183,7 +184,7 @@ def add_load(diagram: Diagram, scenario: Scenario, capacity: float) -> list[str]
         waveform, warnings = scenario.load.waveform(capacity)
         _require_few_changes(waveform, scenario)
     diagram.add("load", CurrentProfile(waveform))
-    end = waveform.stop
+    end = waveform.stop if waveform.period else table_length(waveform)
     if scenario.load.file is not None and end < (scenario.duration_s or 0) - scenario.sample_time_s:
         warnings = [*warnings, f"The load's file gives no current after {end:g} s: the cell rests."]
     return warnings

@@ -62,7 +62,11 @@ def load(
     such as `load.profile`, removes the others. None removes a key.
     """
     if isinstance(source, Scenario):
-        data, label, folder = source.model_dump(exclude_unset=True), source.source, Path.cwd()
+        # Tables that no override touches are checked already, and campaigns load many times.
+        touched = {key.partition(".")[0] for key in overrides or ()}
+        data = {key: getattr(source, key) for key in source.model_fields_set}
+        data |= source.model_dump(include=touched, exclude_unset=True)
+        label, folder = source.source, Path.cwd()
     elif isinstance(source, Mapping):
         data, label, folder = copy.deepcopy(dict(source)), "scenario", Path.cwd()
     else:
@@ -84,7 +88,7 @@ def _override(data: dict[str, Any], overrides: Mapping[str, Any]) -> None:
         table, _, name = key.rpartition(".")
         if name == "file" and isinstance(value, str | os.PathLike):
             value = os.path.abspath(os.path.expanduser(value))  # typed here, so relative to here
-        holder = set_key(data, key, _plain(value))
+        holder = set_key(data, key, plain(value))
         if isinstance(holder, dict) and value is None:
             del holder[name]
         elif isinstance(holder, dict):
@@ -95,12 +99,12 @@ def _override(data: dict[str, Any], overrides: Mapping[str, Any]) -> None:
                             holder.pop(other, None)
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     """A copy in the types that TOML has, so that tuples and NumPy values are taken too."""
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     return value.tolist() if hasattr(value, "tolist") else value
 
 

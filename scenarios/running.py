@@ -13,7 +13,7 @@ from hotzone.scenarios.engine.simulation import Progress, Simulation
 from hotzone.scenarios.engine.trace import Trace
 from hotzone.scenarios.result import SUMMARY_FORMAT, Field, Result, version
 from hotzone.scenarios.schema.scenario import Scenario
-from hotzone.scenarios.scoring import score
+from hotzone.scenarios.scoring import Truth, score
 
 MODEL_LIMIT_C = 120.0
 """Above this a real cell starts to make heat of its own, which the model leaves out."""
@@ -88,9 +88,11 @@ def run_rig(
         "warnings": [
             *rig.warnings,
             *findings.warnings,
-            *_warnings(rig, trace, readings, events, peak),
+            *_warnings(rig, readings, events),
         ],
     }
+    if rig.truths is not None:
+        summary["warnings"] += fault_warnings(rig.truths, summary["duration_s"], peak)
     return Result(summary, signals, scenario, rig.layout, field, findings.details)
 
 
@@ -137,11 +139,7 @@ def _events(rig: Rig, trace: Trace, signals: dict[str, NDArray[Any]]) -> list[di
 
 
 def _warnings(
-    rig: Rig,
-    trace: Trace,
-    readings: dict[str, NDArray[Any]],
-    events: list[dict[str, Any]],
-    peak: float,
+    rig: Rig, readings: dict[str, NDArray[Any]], events: list[dict[str, Any]]
 ) -> list[str]:
     warnings, detector = [], rig.scenario.detector
     for direction, limit in (
@@ -160,14 +158,22 @@ def _warnings(
                 f"Sensor {number} gave no reading in {missing:,} of {len(rows):,} samples. "
                 "Its zone was not watched then."
             )
-    for truth in rig.truths or ():
-        if truth.start_s > trace.time[-1]:
-            warnings.append(f"A fault starts at {truth.start_s:g} s, after the run has ended.")
-    if peak > MODEL_LIMIT_C and rig.truths is not None:
+    # A fitted setup holds the calibration of both detectors, and is no cause for a warning.
+    is_fitted = "uncertainty" in detector.model_fields_set
+    if detector.kind != "zone-filters" and detector.threshold_K is not None and not is_fitted:
+        warnings.append(f"detector.threshold_K has no effect on the {detector.kind} detector.")
+    return warnings
+
+
+def fault_warnings(truths: list[Truth], duration: float, peak: float) -> list[str]:
+    warnings = [
+        f"A fault starts at {truth.start_s:g} s, after the run has ended."
+        for truth in truths
+        if truth.start_s > duration
+    ]
+    if peak > MODEL_LIMIT_C:
         warnings.append(
             f"The cell passes {MODEL_LIMIT_C:g} °C. The model has no thermal runaway, "
             "so a real cell could get far hotter."
         )
-    if detector.kind != "zone-filters" and detector.threshold_K is not None:
-        warnings.append(f"detector.threshold_K has no effect on the {detector.kind} detector.")
     return warnings

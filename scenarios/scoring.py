@@ -88,6 +88,7 @@ def score(alarms: Sequence[Alarm], truths: Sequence[Truth], grace_s: float) -> d
                 "delay_s": round(first[0].time_s - truth.start_s, 9) if first else None,
                 "isolated": bool(first) and all(map(truth.is_named_by, first)),
                 "alarm": alarms.index(first[0]) + 1 if first else None,
+                "inert": truth.inert,
             }
             | truth.extra
         )

@@ -51,6 +51,8 @@ def _describe_fault(
     label: str, fault: dict[str, Any], alarms: list[dict[str, Any]], in_pack: bool
 ) -> str:
     text = f"{label}{_where(fault, in_pack)}, from {seconds(fault['start_s'])},"
+    if fault.get("inert"):
+        return f"{text} has no strength."
     if fault["detected"]:
         if fault["isolated"]:
             place = "and isolated"

@@ -127,6 +127,21 @@ class ZoneFilter(Block):
             "alarm_level": self.rule.threshold + margin[:, 0],
         }
 
+    @property
+    def is_linear(self) -> bool:
+        """Whether `response` holds: the gain is steady, and the heat needs no temperature."""
+        plain_heat = self.cell.resistance_temperature_factor.is_constant and not self.entropic
+        return plain_heat and len(self.schedule.gains) == 1
+
+    def response(self, change: Array) -> Array:
+        """How the innovations of whole runs from the start move when their readings do.
+
+        `change` is shaped (runs, samples, sensors), and the result (runs, samples).
+        """
+        corrector = correction_system(self.design, 0, (True,) * len(self.layout.places))
+        start = change[:, 0] @ self.layout.mask.T * (self.initial_temperature is None)
+        return corrector.run(start, change)[0][..., 0]
+
     def _runs_as_one(self, rows: int) -> bool:
         """One product for the model and the correction together is quicker, on a small grid."""
         steady = self.state["decided"] >= self.schedule.first_samples[-1]

@@ -79,7 +79,7 @@ def test_a_cold_alarm_next_to_a_strong_fault_is_marked_as_its_side_effect():
 def test_a_sensor_that_jumps_down_is_no_hot_spot():
     broken = [{"sensor": 1, "kind": "jump", "jump_K": -2, "start_s": 50}]
     summary = run(load("hot-spot", {"faults": [], "sensors.faults": broken})).summary
-    assert [(alarm["kind"], alarm["zone"]) for alarm in summary["alarms"]][0] == ("sensor", 1)
+    assert (summary["alarms"][0]["kind"], summary["alarms"][0]["zone"]) == ("sensor", 1)
     assert summary["sensor_faults"][0]["isolated"]
 
 

@@ -1,0 +1,143 @@
+"""Spreading a campaign's runs over the workers of a dask.distributed cluster."""
+
+import logging
+import sys
+import tempfile
+import types
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import dask
+from distributed import Client, KilledWorker, LocalCluster, as_completed
+
+from hotzone.blocks.checks import InputError
+from hotzone.scenarios.campaigns.backlog import Backlog
+from hotzone.scenarios.campaigns.definition import block_modules
+from hotzone.scenarios.campaigns.plan import Campaign, planned_runs
+from hotzone.scenarios.campaigns.remote import Job, make_part
+from hotzone.scenarios.campaigns.rows import to_frame
+from hotzone.scenarios.campaigns.work import Part
+
+_CONNECT_SECONDS, _WORKER_SECONDS = 10, 120
+_LOOPBACK = "127.0.0.1"
+_QUIET_AND_LEAN = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.low-level-log-length": 0,
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
+    "distributed.nanny.pre-spawn-environ.POLARS_MAX_THREADS": 1,
+    # The default hands memory back after every run, which takes longer than the run.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**27,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
+}
+
+
+def parts_from_cluster(
+    campaign: Campaign, backlog: Backlog, workers: int, scheduler: str | None
+) -> Iterator[Part]:
+    """Parts as they finish. Only a few are under way, so memory does not grow with the campaign."""
+    with _local_client(workers) if scheduler is None else _remote_client(scheduler) as client:
+        if scheduler is not None:
+            for path in block_modules(campaign).values():
+                client.upload_file(path)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            # A task, unlike scattered data, comes back if every worker that held it dies.
+            job = client.submit(_unchanged, Job.of(campaign), pure=False)
+        stretches: dict[str, range] = {}
+        finished = as_completed(loop=client.loop)
+
+        def submit(runs: range) -> None:
+            future = client.submit(make_part, job, runs, pure=False)
+            stretches[future.key] = runs
+            finished.add(future)
+
+        while backlog or stretches:
+            places = 2 * max(sum(client.nthreads().values()), 1)
+            while backlog and len(stretches) < places:
+                submit(backlog.take(places))
+            future = next(finished)
+            runs = stretches.pop(future.key)
+            try:
+                part = future.result()
+            except KilledWorker:
+                if len(runs) == 1:
+                    yield _crashed(campaign, runs)
+                else:
+                    submit(runs[: len(runs) // 2])
+                    submit(runs[len(runs) // 2 :])
+            except InputError:
+                raise
+            except Exception as error:
+                raise InputError(
+                    f"the cluster failed ({type(error).__name__}: {error}). "
+                    "Finished runs are stored: the same command resumes."
+                ) from None
+            else:
+                backlog.learn(part)
+                yield part
+
+
+def _unchanged(job: Job) -> Job:
+    return job
+
+
+def _crashed(campaign: Campaign, runs: range) -> Part:
+    crash = {"error": "the run ended its worker's process each time that it was tried"}
+    return Part(runs, to_frame(campaign, planned_runs(campaign, runs), [crash]), 0.0)
+
+
+@contextmanager
+def _local_client(workers: int) -> Iterator[Any]:
+    with ExitStack() as stack:
+        stack.enter_context(dask.config.set(_QUIET_AND_LEAN))
+        stack.enter_context(_script_hidden())
+        cluster = LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            processes=True,
+            host=_LOOPBACK,
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"},
+            memory_limit=None,
+            silence_logs=logging.CRITICAL,
+            local_directory=stack.enter_context(
+                tempfile.TemporaryDirectory(prefix="hotzone-", ignore_cleanup_errors=True)
+            ),
+        )
+        stack.enter_context(cluster)
+        yield stack.enter_context(Client(cluster, set_as_default=False))
+
+
+@contextmanager
+def _remote_client(address: str) -> Iterator[Any]:
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, AssertionError):
+        raise InputError(
+            f"{address}: no dask scheduler answers: expected an address like tcp://127.0.0.1:8786"
+        ) from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+        except TimeoutError:
+            raise InputError(f"{address}: no worker joined in {_WORKER_SECONDS} s") from None
+        yield client
+
+
+@contextmanager
+def _script_hidden() -> Iterator[None]:
+    """A new process would run the user's script again, and with it the campaign."""
+    script = sys.modules["__main__"]
+    stand_in = types.ModuleType("__main__")
+    vars(stand_in).update(
+        {k: v for k, v in vars(script).items() if k not in ("__file__", "__spec__")}
+    )
+    sys.modules["__main__"] = stand_in
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = script
