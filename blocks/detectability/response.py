@@ -7,15 +7,14 @@ from hotzone.blocks.cell.modes import Modes, exact_step
 from hotzone.blocks.cell.parameters import CellParameters
 from hotzone.blocks.core import Array
 
-_PLACES = 240
 _VALUES_AT_ONCE = 1_000_000
 
 
-def map_grid(grid: Grid) -> Grid:
-    """A lattice of about 250 evenly spread places that holds every node of `grid`."""
-    spacing = np.sqrt(grid.width * grid.height / _PLACES)
+def map_grid(grid: Grid, places: int = 600) -> Grid:
+    """A lattice of about this many evenly spread places that holds every node of `grid`."""
+    spacing = np.sqrt(grid.width * grid.height / places)
     nx, ny = (
-        (count - 1) * max(round(min(length / spacing, _PLACES / 4) / (count - 1)), 1) + 1
+        (count - 1) * max(round(min(length / spacing, places / 4) / (count - 1)), 1) + 1
         for length, count in ((grid.width, grid.nx), (grid.height, grid.ny))
     )
     return Grid(grid.width, grid.height, nx, ny)

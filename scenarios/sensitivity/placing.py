@@ -116,11 +116,16 @@ def _step(mapped: dict[str, Any], before: Candidate | None) -> dict[str, Any]:
 def _findings(summary: dict[str, Any], mapped: dict[str, Any]) -> list[str]:
     headline, *details = text.findings(mapped)
     if (mounted := summary["mounted_worst_W"]) is not None:
-        details.insert(0, f"  The sensors as mounted need {text.watts(mounted)} at their worst.")
+        details.insert(1, f"  The sensors as mounted need {text.watts(mounted)} at their worst.")
     places = zip(summary["sensors"], summary["positions_mm"], strict=True)
     sensors = [
         f"  Sensor {number}: at ({x:.5g}, {y:.5g}) mm; the nearest node is {node}."
         for number, (node, (x, y)) in enumerate(places, 1)
     ]
-    usage = f"  This is {METHODS['search']}. To use it: sensors.positions_mm = "
-    return [headline, *sensors, f"{usage}{summary['positions_mm']}", *details]
+    usage = f"  This is {METHODS['search']}. To use it:"
+    return [
+        headline,
+        *sensors,
+        *details,
+        f"{usage} sensors.positions_mm = {summary['positions_mm']}",
+    ]

@@ -11,8 +11,8 @@ from hotzone.scenarios.verdict import seconds
 
 _COLUMNS, _ROWS = 10, 20
 _DETECTORS = {
-    "zone-filters": "The zone filters find",
-    "likelihood": "The likelihood detector finds",
+    "zone-filters": "The zone filters need",
+    "likelihood": "The likelihood detector needs",
 }
 
 
@@ -26,12 +26,12 @@ def _digits(value: float) -> str:
 
 def findings(summary: dict[str, Any]) -> list[str]:
     """The headline first."""
-    finds, within = _DETECTORS[summary["detector"]], seconds(summary["within_s"])
+    needs, within = _DETECTORS[summary["detector"]], seconds(summary["within_s"])
     x, y = summary["worst_position_mm"]
     return [
-        f"{finds} a lasting fault within {within} at the worst place if it has "
-        f"{watts(summary['worst_W'])}.",
-        f"  That place is ({x:.4g}, {y:.4g}) mm. The median place needs "
+        f"{needs} {watts(summary['worst_W'])} at the worst place, to find a lasting fault "
+        f"within {within}.",
+        f"  The worst place is ({x:.4g}, {y:.4g}) mm. The median place needs "
         f"{watts(summary['median_W'])}, and the best {watts(summary['best_W'])}.",
         f"  These faults start at {seconds(summary['start_s'])}, and are found in half of all "
         "runs: leave a margin.",

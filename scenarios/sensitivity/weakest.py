@@ -81,9 +81,10 @@ class Question:
     def warnings(self) -> list[str]:
         warnings, plant = [], self.healthy.plant_parameters().grid
         if plant.size < _COARSE_NODES:
+            finer = map_grid(plant, 2 * _COARSE_NODES)
             warnings.append(
                 f"The plant has only {plant.nx} × {plant.ny} nodes, which smears a hot spot. For a "
-                f"real cell, set plant.grid = [{self.grid.nx}, {self.grid.ny}]."
+                f"real cell, set plant.grid = [{finer.nx}, {finer.ny}]."
             )
         return [*warnings, *self.healthy_run.summary["warnings"]]
 
