@@ -17,7 +17,7 @@ class Bus(Block):
     Output:  the currents that give the cells of each group one voltage
     Initial: no limit
 
-    Some hosts start every wire at 0. So in the first step, a source of 0 V stands for a new pack.
+    Some hosts start every wire at 0. So while every source is 0 V, the start values stand in.
     """
 
     def __init__(self, pack: Pack) -> None:
@@ -39,7 +39,7 @@ class Bus(Block):
         )
 
     def initial_state(self) -> State:
-        return {"limit": np.array(0.0), "has_stepped": np.array(False)}
+        return {"limit": np.array(0.0)}
 
     def step(
         self,
@@ -51,7 +51,7 @@ class Bus(Block):
         soc: Array,
     ) -> Signals:
         given = [source_voltage, source_resistance, soc]
-        if not (self.state["has_stepped"] or source_voltage.any()):
+        if not source_voltage.any():
             given = [np.full(port.shape, port.start) for port in self.inputs[1:]]
         source, resistance, soc = (values.reshape(self.shape) for values in given)
         is_shared = self.shape[1] > 1
@@ -64,7 +64,7 @@ class Bus(Block):
         delivered = np.array(0.0 if limit else current)
         voltage = group_source - group_resistance * delivered
         shares = (source - voltage) / resistance if is_shared else np.full(self.shape, delivered)
-        self.state.update(limit=np.array(limit), has_stepped=np.array(True))
+        self.state["limit"] = np.array(limit)
         return {
             "cell_current": shares.ravel(),
             "voltage": voltage.sum(),

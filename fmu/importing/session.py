@@ -70,7 +70,7 @@ class Session:
 
     def __init__(self, file: FmuFile) -> None:
         self.file = file
-        self._messages: deque[str] = deque(maxlen=3)
+        self.messages: deque[str] = deque(maxlen=3)
         self._owned: list[Any] = []
         folder = tempfile.mkdtemp(prefix="hotzone-")
         self.close = weakref.finalize(self, _release, self._owned, folder, os.getpid())
@@ -88,7 +88,7 @@ class Session:
     @contextlib.contextmanager
     def reporting(self, when: str | Callable[[], str]) -> Iterator[None]:
         """Turn a failure into a message that holds the FMU's own words."""
-        self._messages.clear()
+        self.messages.clear()
         try:
             yield
         except InputError:
@@ -96,7 +96,7 @@ class Session:
         except Exception as error:  # FMPy raises bare Exceptions
             if getattr(error, "status", 0) == _FATAL:
                 self._owned.clear()  # the standard allows no further call, not even to free it
-            words = "; ".join(self._messages) or str(error)
+            words = "; ".join(self.messages) or str(error)
             moment = when if isinstance(when, str) else when()
             raise InputError(f"{self.file.label} failed {moment}: {words}") from None
 
@@ -130,7 +130,7 @@ class Session:
         import fmpy
         from fmpy import fmi2, fmi3
 
-        description, messages = self.file.description, self._messages
+        description, messages = self.file.description, self.messages
 
         def log(*arguments: Any) -> None:
             status, _, message = arguments[-3:]

@@ -6,7 +6,7 @@ typedef struct {
     Wiring wiring;
     const double *starts; /* of the three arrays below */
     const double *current, *source_voltage, *source_resistance, *soc;
-    double *limit, *has_stepped;
+    double *limit;
 } Model;
 
 static void model_bind(Model *m, Store *store) {
@@ -19,14 +19,13 @@ static void model_bind(Model *m, Store *store) {
     m->source_resistance = variable(store, "source_resistance", cells);
     m->soc = variable(store, "soc", cells);
     m->limit = state(store, 1);
-    m->has_stepped = state(store, 1);
 }
 
 static const char *model_start(Model *m) { return NULL; }
 
 static void model_step(Model *m, double t, double dt) {
     size_t cells = m->wiring.cells;
-    int is_driven = *m->has_stepped || dot(m->source_voltage, m->source_voltage, cells) > 0;
+    int is_driven = dot(m->source_voltage, m->source_voltage, cells) > 0;
     const double *resistance = is_driven ? m->source_resistance : m->starts + cells;
     for (size_t i = 0; i < cells && m->wiring.parallel > 1; i++) {
         if (resistance[i] > 0) continue;
@@ -36,5 +35,4 @@ static void model_step(Model *m, double t, double dt) {
     wiring_solve(&m->wiring, *m->current, *m->limit, is_driven ? m->source_voltage : m->starts, resistance,
                  is_driven ? m->soc : m->starts + 2 * cells);
     *m->limit = *m->wiring.limit;
-    *m->has_stepped = 1;
 }

@@ -1,7 +1,9 @@
 """hotzone export"""
 
+import re
 from collections.abc import Iterator
 from enum import StrEnum
+from itertools import groupby
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -27,6 +29,9 @@ def command(
     cross: Annotated[
         bool, typer.Option(help="Build for Linux, Windows and macOS if ziglang is installed.")
     ] = True,
+    per_cell: Annotated[
+        bool, typer.Option("--per-cell", help="Write a pack as one FMU for each cell.")
+    ] = False,
     settings: Settings = None,
     as_json: AsJson = False,
 ) -> None:
@@ -36,7 +41,13 @@ def command(
     scenario = load_with(name, settings)
     with progress_bar("Building") as progress:
         summary = export(
-            scenario, out, backend=backend.value, fmi=fmi, cross=cross, progress=progress
+            scenario,
+            out,
+            backend=backend.value,
+            fmi=fmi,
+            cross=cross,
+            per_cell=per_cell,
+            progress=progress,
         )
     if as_json:
         say_json(summary)
@@ -44,15 +55,32 @@ def command(
         say(_lines(summary, out))
 
 
+def _listed(fmus: list[dict[str, Any]]) -> Iterator[tuple[str, dict[str, Any]]]:
+    """A long run of numbered FMUs takes one line."""
+    for _, alike in groupby(fmus, lambda fmu: (re.sub(r"\d+", "", fmu["file"]), fmu["backend"])):
+        run = list(alike)
+        if len(run) > 3:
+            yield f"{run[0]['file']} to {run[-1]['file']}", run[0]
+        else:
+            yield from ((fmu["file"], fmu) for fmu in run)
+
+
 def _lines(summary: dict[str, Any], out: Path) -> Iterator[str]:
     fmus = summary["fmus"]
     yield f"Wrote {len(fmus)} FMI {summary['fmi']} co-simulation FMUs to {out}:"
-    width = max(len(fmu["file"]) for fmu in fmus)
-    for fmu in fmus:
-        platforms = ", ".join(fmu["platforms"])
-        yield f"  {fmu['file']:{width}}  {fmu['backend']} back end, for {platforms}"
+    listed = dict(_listed(fmus))
+    for files, fmu in listed.items():
+        built = f"{fmu['backend']} back end, for {', '.join(fmu['platforms'])}"
+        yield f"  {files:{max(map(len, listed))}}  {built}"
     as_fmi2 = ", built as FMI 2, which is all that SSP 1.0 holds" if summary["fmi"] != 2 else ""
     yield f"{summary['system']} wires them{as_fmi2}. Run it with steps of {summary['step_s']:g} s."
+    if (longest := summary["accurate_step_s"]) is not None:
+        from hotzone.scenarios.exchange.per_cell import TOLERANCE_K
+
+        yield (
+            f"In this scenario, the cells stay within {TOLERANCE_K:g} K of the whole pack "
+            f"at steps of up to {longest:g} s."
+        )
     for reason in dict.fromkeys(fmu["reason"] for fmu in fmus if fmu["reason"]):
         yield f"Took the Python back end because {reason}."
     if summary["backend"] != "native":

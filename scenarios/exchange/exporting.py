@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from hotzone.blocks.checks import require
+from hotzone.blocks.checks import InputError, require
 from hotzone.fmu.archive import write_file
 from hotzone.fmu.description import Experiment
 from hotzone.fmu.export import Backend, Fmu, Options, build_fmu, identifier
@@ -13,6 +13,7 @@ from hotzone.fmu.ssp import Terminal, build_ssp
 from hotzone.scenarios.assembly import assemble
 from hotzone.scenarios.engine.diagram import Diagram, End
 from hotzone.scenarios.engine.simulation import Progress
+from hotzone.scenarios.exchange.per_cell import TOLERANCE_K, measure_coupling, split_pack
 from hotzone.scenarios.files import require_folder
 from hotzone.scenarios.schema.scenario import Scenario
 
@@ -27,9 +28,14 @@ def export(
     backend: Backend = "auto",
     fmi: int = 2,
     cross: bool = True,
+    per_cell: bool = False,
     progress: Progress | None = None,
 ) -> dict[str, Any]:
-    """Write an FMU for each block, and system.ssp. Returns what `hotzone export --json` prints."""
+    """Write an FMU for each block, and system.ssp. Returns what `hotzone export --json` prints.
+
+    With `per_cell`, each cell of a pack is an FMU of its own. The scenario then runs once, to find
+    the longest step at which a host couples them accurately.
+    """
     require(
         isinstance(scenario, Scenario), "export takes a scenario, as in export(load(path), out)"
     )
@@ -38,8 +44,27 @@ def export(
     require_folder(Path(out))
     rig = assemble(scenario)
     with scenario.blaming():
-        summary = export_diagram(rig.diagram, Path(out), options, scenario.name, progress)
-    return summary | {"warnings": [*rig.warnings, *_strays(Path(out), summary)]}
+        diagram, accurate_step, warnings = rig.diagram, None, list(rig.warnings)
+        diagram.order()
+        if per_cell:
+            if scenario.duration_s is None:
+                raise InputError("duration_s: is missing; the cells' step is measured over the run")
+            coupling = measure_coupling(diagram, scenario.duration_s, step, _half(progress, 0))
+            accurate_step, progress = coupling.accurate_step, _half(progress, 1)
+            diagram = split_pack(diagram, accurate_step)
+            options = replace(options, experiment=Experiment(coupling.step, scenario.duration_s))
+            if coupling.step < step:
+                warnings.append(
+                    f"The scenario's step of {step:g} s is too long to couple the cells within "
+                    f"{TOLERANCE_K:g} K. Give the host {coupling.step:g} s, as {SYSTEM_FILE} does."
+                )
+        summary = export_diagram(diagram, Path(out), options, scenario.name, progress)
+    warnings += _strays(Path(out), summary)
+    return summary | {"accurate_step_s": accurate_step, "warnings": warnings}
+
+
+def _half(progress: Progress | None, which: int) -> Progress | None:
+    return None if progress is None else lambda done: progress((which + done) / 2)
 
 
 def _strays(out: Path, summary: dict[str, Any]) -> list[str]:
@@ -58,7 +83,6 @@ def export_diagram(
     progress: Progress | None = None,
 ) -> dict[str, Any]:
     """Nothing is written until everything is built."""
-    diagram.order()
     # SSP 1.0, which is what tools read, holds FMI 2 alone.
     built: dict[int, list[Fmu]] = {options.fmi: [], 2: []}
     jobs = [(fmi, key) for fmi in built for key in diagram.blocks]
