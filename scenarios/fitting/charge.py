@@ -13,10 +13,11 @@ _VOLTAGE_DOUBT = 0.005
 _ROWS_COMPARED = 400
 _FULL_WITHIN = 0.01
 _SOC_SLACK = 0.1
+_CLEAR_VOLTS = 0.05
 
 
 def initial_charge(setup: Scenario, run: Measurements) -> tuple[float, list[str]]:
-    """The setup's `initial_soc` if it has one, else the log's; and where the two disagree."""
+    """The setup's `initial_soc` if it has one that the voltage allows, else the log's."""
     cell, given, averages = setup.cell_parameters(), setup.cell.initial_soc, Averages.of(run)
     require_one_cell(setup, averages)
     shown = starting_soc(cell, averages)
@@ -24,7 +25,12 @@ def initial_charge(setup: Scenario, run: Measurements) -> tuple[float, list[str]
     warnings: list[str] = []
     if not run.current.any():
         return soc, warnings
-    if abs(shown - soc) > _SOC_SLACK:
+    if contradicts(cell, averages, soc, shown):
+        warnings.append(
+            f"cell.initial_soc is {soc:g}, which the log's voltage rules out: {shown:.2f} is used."
+        )
+        soc = shown
+    elif abs(shown - soc) > _SOC_SLACK:
         warnings.append(
             f"cell.initial_soc is {soc:g}, but the log suggests {shown:.2f}. A wrong one gives a "
             "wrong heat: remove the key to use the log's."
@@ -37,6 +43,17 @@ def initial_charge(setup: Scenario, run: Measurements) -> tuple[float, list[str]
             "so the modelled heat is wrong: check cell.capacity_Ah and the current's sign and unit."
         )
     return soc, warnings
+
+
+def contradicts(cell: CellParameters, run: Averages, given: float, shown: float) -> bool:
+    """Whether the voltage is far from what a stated start implies, as when it is another log's."""
+    rows = np.flatnonzero(run.voltage > 0)[:_ROWS_COMPARED]
+    if not len(rows):
+        return False
+    soc = np.array([[given], [shown]]) - run.charge[rows] / cell.capacity
+    drop = run.current[rows] * cell.resistance_at(soc, run.temperature[rows])
+    stated, best = np.median(np.abs(cell.ocv(soc) - drop - run.voltage[rows]), axis=1)
+    return bool(abs(given - shown) > _SOC_SLACK and stated > 2 * best + _CLEAR_VOLTS)
 
 
 def require_one_cell(setup: Scenario, run: Averages) -> None:

@@ -5,8 +5,8 @@ Temperatures and voltages are fitted together by damped Gauss-Newton steps, unde
 means: a long run then counts for as many independent looks as it really holds.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,7 +22,8 @@ _UNDETERMINED = 0.5
 """A value is held if the data leave it more than this part of its prior's spread…"""
 _CONSISTENT = 2.0
 """…and its prior is within this many standard deviations of the best fit."""
-_FINE_NODES = (31, 41)
+_NUDGE = 1e-5
+_FINE_NODES = (21, 31)
 _FLOOR_K, _FLOOR_V = 0.002, 2e-4
 """No model is better than this, however clean the data."""
 
@@ -32,9 +33,24 @@ Mask = NDArray[np.bool_]
 @dataclass(frozen=True)
 class Estimate:
     x: Array
-    covariance: Array
-    """Of the error in x. It includes what held values and the grid's coarseness may add."""
     held: Mask
+    ends: tuple[tuple[Array, Array], ...]
+    """A point and its covariance, with no value held and at x: along a valley of fits it turns."""
+    physical: Array
+    """The best fit on a fine grid. A coarse one bends the values to make up for itself."""
+
+    def spread(self, read: Callable[[Array], Array], used: slice) -> Array:
+        """The standard deviations of what `read` gives, which depends on these unknowns alone.
+
+        They include what holding values and the grid's coarseness have moved it by.
+        """
+        variances = []
+        for point, covariance in self.ends:
+            nudges, base = _NUDGE * np.eye(len(point))[used], read(point)
+            slopes = np.array([read(point + nudge) - base for nudge in nudges]) / _NUDGE
+            variances.append(np.diag(slopes.T @ covariance[used, used] @ slopes))
+        moved = read(self.x) - read(self.physical)
+        return np.asarray(np.sqrt(np.max(variances, axis=0) + moved**2))
 
 
 def estimate(models: Sequence[RunModel], fixed: Mask, progress: Progress) -> Estimate:
@@ -52,22 +68,23 @@ def estimate(models: Sequence[RunModel], fixed: Mask, progress: Progress) -> Est
     best = x
     if held.any():
         x = problem.solve(_given_zero(x, covariance, held)[0], free & ~held)
-    # What the same data would give on a fine grid, to first order.
-    information, pull = problem.normal_equations(best, free)
-    _, fine_pull = problem.normal_equations(best, free, _FINE_NODES)
-    coarseness = covariance @ (fine_pull - pull)
-    # Along a valley of equally good fits the covariance turns, so take it at both ends.
+    progress(3 / 4)
+    physical = problem.on_fine_grid().solve(best, free)
     at_held = _inverse(problem.normal_equations(x, free)[0], free)
-    wider = np.sqrt(np.maximum(np.diag(at_held) / np.maximum(np.diag(covariance), 1e-300), 1))
-    covariance = covariance * np.outer(wider, wider)
-    covariance += np.outer(x - best, x - best) + np.outer(coarseness, coarseness)
-    return Estimate(x, covariance, held | fixed)
+    return Estimate(x, held | fixed, ((best, covariance), (x, at_held)), physical)
 
 
 class _Problem:
     def __init__(self, models: Sequence[RunModel]) -> None:
         self.models, self.unknowns = models, models[0].unknowns
         self.scales = [(1.0, 1.0)] * len(models)
+
+    def on_fine_grid(self) -> "_Problem":
+        grid = self.unknowns.prior.grid
+        nodes = max(grid.nx, _FINE_NODES[0]), max(grid.ny, _FINE_NODES[1])
+        fine = _Problem([replace(model, nodes=nodes) for model in self.models])
+        fine.scales = self.scales
+        return fine
 
     def reweigh(self, x: Array) -> None:
         for index, model in enumerate(self.models):
@@ -97,14 +114,12 @@ class _Problem:
                 break
         return x
 
-    def normal_equations(
-        self, x: Array, free: Mask, nodes: tuple[int, int] | None = None
-    ) -> tuple[Array, Array]:
+    def normal_equations(self, x: Array, free: Mask) -> tuple[Array, Array]:
         information, pull = self.unknowns.precision.copy(), -self.unknowns.precision @ x
         for model, scales in zip(self.models, self.scales, strict=True):
             slopes = _weighted(model, scales, *model.slopes(x, free))
             information += slopes.T @ slopes
-            pull += slopes.T @ _weighted(model, scales, *model.errors(x, nodes))
+            pull += slopes.T @ _weighted(model, scales, *model.errors(x))
         return information, pull
 
     def _cost(self, x: Array) -> float:

@@ -123,6 +123,8 @@ def _changes(setup: Scenario, layout: SensorLayout, found: "Identified") -> dict
     starts = ("initial_soc", "initial_temperature_C")
     cell = {key: _rounded(value) for key, value in cell.items() if key not in starts}
     cell |= {key: getattr(setup.cell, key) for key in setup.cell.given(*starts)}
+    if all((run.voltage > 0).any() for run in found.runs) and not setup.load.given(*LOAD_KINDS):
+        cell.pop("initial_soc", None)
     dt = min(run.sample_time for run in found.runs)
     changes = {
         "format": FORMAT,

@@ -13,9 +13,9 @@ from hotzone.blocks.detection.layout import SensorLayout
 from hotzone.blocks.sensors import per_sensor
 from hotzone.scenarios.engine.simulation import Progress
 from hotzone.scenarios.fitting.averages import Averages
-from hotzone.scenarios.fitting.charge import full_start, require_one_cell, starting_soc
+from hotzone.scenarios.fitting.charge import contradicts, full_start, require_one_cell, starting_soc
 from hotzone.scenarios.fitting.estimate import estimate
-from hotzone.scenarios.fitting.prediction import RunModel
+from hotzone.scenarios.fitting.prediction import RunModel, starts_settled
 from hotzone.scenarios.fitting.unknowns import HOLDABLE, Unknowns
 from hotzone.scenarios.fitting.values import cell_values, curve_values, entry
 from hotzone.scenarios.logs.measurements import Measurements
@@ -24,6 +24,7 @@ from hotzone.scenarios.schema.scenario import Scenario
 MAX_RUNS, MAX_SENSORS, MIN_READINGS = 20, 32, 100
 _NOISE_SAMPLES = 1_000_000
 _WARM_START_K = 0.3
+_VAGUE_LOSS = 0.35
 
 
 @dataclass(frozen=True)
@@ -49,27 +50,30 @@ def identify(
     prior, sensors = setup.cell_parameters(), len(layout.places)
     _require_enough(runs, sensors)
     offsets = per_sensor("sensor_offsets_K", setup.detector.sensor_offsets_K, sensors)
-    unknowns = Unknowns(prior, sensors, len(runs))
+    averaged = [Averages.of(run) for run in runs]
+    unknowns = Unknowns(prior, sensors, [starts_settled(run, offsets) for run in averaged])
     fixed = np.zeros(unknowns.size, dtype=bool)
     for name in (name for key in hold for name in HOLDABLE[key]):
         fixed[unknowns.at[name]] = True
     models, warnings = [], []
-    for number, run in enumerate(runs):
-        averages = Averages.of(run)
+    for number, (run, averages) in enumerate(zip(runs, averaged, strict=True)):
         require_one_cell(setup, averages)
         if (used := len(averages.current) * averages.step) < 0.99 * len(run) * run.sample_time:
             warnings.append(f"The cell is fitted on the first {used:g} s of run {number + 1}.")
-        known = setup.cell.initial_soc
+        shown = starting_soc(prior, averages)
+        known = setup.cell.initial_soc if number == 0 else None
+        if known is not None and contradicts(prior, averages, known, shown):
+            known = None
         if known is None and setup.cell.ocv_V is None:
             known = full_start(prior, averages)
         # A curve that is free to slide needs something to pin its states of charge.
         fixed[unknowns.at["soc"].start + number] = known is not None
-        soc = starting_soc(prior, averages) if known is None else known
+        soc = shown if known is None else known
         models.append(RunModel(unknowns, layout.places, offsets, averages, number, soc))
     found = estimate(models, fixed, progress)
 
     values, at = cell_values(unknowns, found), unknowns.at["offset"]
-    fitted, spreads = offsets + found.x[at], np.sqrt(np.diag(found.covariance))[at]
+    fitted, spreads = offsets + found.x[at], found.spread(np.copy, at)[at]
     noise = [_noise([run.readings[:, sensor] for run in runs]) for sensor in range(sensors)]
     assumed = per_sensor("noise_std_K", setup.sensors.noise_std_K, sensors)
     for n in range(sensors):
@@ -80,14 +84,19 @@ def identify(
     for model, run in zip(models, runs, strict=True):
         if run.ambient_is_assumed:
             ambient = float(model.ambient(found.x)[0])
-            shown = ambient + np.mean(fitted - offsets)
-            if abs(shown - run.ambient[0]) > _WARM_START_K:
+            as_read = ambient + np.mean(fitted - offsets)
+            if abs(as_read - run.ambient[0]) > _WARM_START_K:
                 warnings.append(
                     f"Run {model.number + 1} seems not to start at its ambient, which was fitted "
                     f"as {ambient - ZERO_CELSIUS:.1f} °C. To diagnose such a log, set ambient_C."
                 )
             run = replace(run, ambient=held(ambient, len(run)))
         settled.append(run)
+    if values["heat_loss_W_K"]["std"] > _VAGUE_LOSS * values["heat_loss_W_K"]["value"]:
+        warnings.append(
+            "The runs say little of how the cell loses heat, so longer ones will be modelled "
+            "poorly. Fit on a run with a load and a long rest."
+        )
     soc_seen = np.concatenate([model.soc(found.x) for model in models])
     return Identified(
         unknowns.cell(found.x),

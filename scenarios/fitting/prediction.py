@@ -15,6 +15,7 @@ from hotzone.scenarios.fitting.unknowns import CIRCUIT, PLATE, Unknowns, knot_we
 from hotzone.scenarios.logs.measurements import first_readings
 
 _NUDGE = 1e-5
+_SETTLED_WITHIN_K = 0.6
 
 
 def step_responses(rates: Array, gains: Array, times: Array) -> Array:
@@ -31,6 +32,15 @@ def step_responses(rates: Array, gains: Array, times: Array) -> Array:
     return result
 
 
+def starts_settled(run: Averages, offsets: Array) -> bool:
+    """Whether the first readings are as near to a known ambient as offsets would put them."""
+    return not run.ambient_is_assumed and abs(_warmth(run, offsets)) < _SETTLED_WITHIN_K
+
+
+def _warmth(run: Averages, offsets: Array) -> float:
+    return float(np.nanmean(first_readings(run.readings, 1) - offsets) - run.ambient[0])
+
+
 @dataclass(frozen=True)
 class RunModel:
     """Errors are measured minus modelled: temperatures as (rows, sensors), and the voltage."""
@@ -42,12 +52,13 @@ class RunModel:
     number: int
     """Which run this is, from 0."""
     start_soc: float
+    nodes: tuple[int, int] | None = None
+    """Another grid than the cell's own."""
 
-    def errors(self, x: Array, nodes: tuple[int, int] | None = None) -> tuple[Array, Array]:
+    def errors(self, x: Array) -> tuple[Array, Array]:
         cell = self.unknowns.cell(x)
         heat, voltage = self._circuit(x, cell)
-        modelled = self._temperatures(x, replace(cell, nodes=nodes or cell.nodes), heat)
-        return self.run.readings - modelled, self.run.voltage - voltage
+        return self.run.readings - self._temperatures(x, cell, heat), self.run.voltage - voltage
 
     def slopes(self, x: Array, free: NDArray[np.bool_]) -> tuple[Array, Array]:
         """d(modelled)/dx of the temperatures (rows, sensors, unknowns) and of the voltage."""
@@ -117,8 +128,10 @@ class RunModel:
 
     def _responses(self, cell: CellParameters) -> tuple[Array, Array]:
         """Each sensor's rise after a step of 1 W of the cell's heat, and of 1 K of ambient."""
+        places = [cell.grid.position(at) if isinstance(at, int) else at for at in self.places]
+        cell = replace(cell, nodes=self.nodes or cell.nodes)
         modes = Modes(cell)
-        seen = modes.to_modes(np.array([cell.grid.weights(place) for place in self.places]))
+        seen = modes.to_modes(np.array([cell.grid.weights(place) for place in places]))
         gains = np.vstack([seen * modes.per_watt, seen * modes.rates * modes.uniform])
         times = self.run.reading_delay + self.run.step * np.arange(len(self.run.current))
         both = step_responses(modes.rates, gains, times)
@@ -126,9 +139,8 @@ class RunModel:
 
     def _temperatures(self, x: Array, cell: CellParameters, heat: Array) -> Array:
         from_heat, from_ambient = self._responses(cell)
-        start = np.nanmean(first_readings(self.run.readings, 1) - self.offsets) + self._own(
-            x, "start"
-        )
+        warm = 0.0 if starts_settled(self.run, self.offsets) else _warmth(self.run, self.offsets)
+        start = self.run.ambient[0] + warm + self._own(x, "start")
         rise = _convolve(from_heat, heat[:, None])
         rise += _convolve(from_ambient, (self.ambient(x) - start)[:, None])
         return np.asarray(start + rise[:, :, 0] + self.offsets + x[self.unknowns.at["offset"]])

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from hotzone.blocks.cell.modes import Modes
 from hotzone.blocks.core import Array
 from hotzone.blocks.detection.calibration import calibrate_threshold
 from hotzone.blocks.detection.zone_filter import ZoneFilter
@@ -16,6 +17,7 @@ from hotzone.blocks.recurrence import decay_scan
 from hotzone.scenarios.detectors.zone_filters import filter_tuning
 from hotzone.scenarios.fitting.healthy import Healthy
 from hotzone.scenarios.result import Result
+from hotzone.scenarios.schema.scenario import Scenario
 
 _SLOW_SAMPLES = 25
 _HEAVY = 0.5
@@ -24,11 +26,16 @@ _LEAST_DOUBT, _MOST_DOUBT = 0.1, 1.0
 """The slope covers an error of at least, and at most, these parts of the cell's heat."""
 _SLOW_MARGIN = 1.5
 """Another day's model error may be this many times the largest that was seen."""
+_SLOPE_MARGIN = 2.0
+"""The slope is carried to loads that were not seen, so it gets more room than the base."""
+_LOAD_MEMORY = 0.25
+"""Model error lingers while the cell cools, so the load is smoothed over this part of that time."""
 
 
 def calibrated(healthy: Healthy) -> dict[str, Any]:
-    table = healthy.setup.detector
-    results = healthy.replay({"detector.threshold_K": 1e6, "detector.threshold_K_per_W": 0.0})
+    table, memory = healthy.setup.detector, _load_time_constant(healthy.setup)
+    keys = {"threshold_K": 1e6, "threshold_K_per_W": 0.0, "load_time_constant_s": memory}
+    results = healthy.replay({f"detector.{key}": value for key, value in keys.items()})
     dt = min(run.sample_time for run in healthy.runs)
     zones = range(1, len(results[0].layout.zones) + 1)
     loads = [_smoothed_heat(result) for result in results]
@@ -56,11 +63,19 @@ def calibrated(healthy: Healthy) -> dict[str, Any]:
             for innovation, slow, load in runs
         ]
         bases.append(calibrate_threshold(left, dt, healthy.false_alarms_per_hour / len(zones)))
-        slopes.append(_SLOW_MARGIN * slope)
+        slopes.append(_SLOPE_MARGIN * slope)
     return {
         "threshold_K": [float(f"{base:.3g}") for base in bases],
         "threshold_K_per_W": [float(f"{slope:.3g}") for slope in slopes],
+        "load_time_constant_s": memory,
     }
+
+
+def _load_time_constant(setup: Scenario) -> float:
+    if "load_time_constant_s" in setup.detector.model_fields_set:
+        return setup.detector.load_time_constant_s
+    cooling = 1 / max(float(Modes(setup.cell_parameters()).rates.min()), 1e-6)
+    return float(round(np.clip(_LOAD_MEMORY * cooling, 60, 300), -1))
 
 
 def _smoothed_heat(result: Result) -> Array:

@@ -3,6 +3,7 @@
 Every unknown is a departure from the setup's own value, so 0 is the prior.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -27,7 +28,7 @@ PLATE = {
     "heat_right_to_left": 0.2,
 }
 CIRCUIT = {"resistance": 1.5, "rc_resistance": 1.0, "rc_time_constant": 1.5}
-_OFFSET_K, _START_K, _AMBIENT_K, _START_SOC = 0.5, 2.0, 1.0, 0.1
+_OFFSET_K, _START_K, _SETTLED_K, _AMBIENT_K, _START_SOC = 0.5, 2.0, 0.1, 1.0, 0.1
 
 HOLDABLE = {
     "specific_heat_J_kgK": ("specific_heat",),
@@ -55,16 +56,20 @@ _CURVE_PRIORS = {"ocv": (0.15, 0.4), "resistance_factor": (0.4, 0.4), "entropic"
 
 
 class Unknowns:
-    def __init__(self, prior: CellParameters, sensors: int, runs: int) -> None:
-        self.prior = prior
+    def __init__(self, prior: CellParameters, sensors: int, settled: Sequence[bool]) -> None:
+        """`settled` says of each run whether it seems to start at its ambient."""
+        self.prior, runs = prior, len(settled)
         blocks = {name: np.array([[spread**2]]) for name, spread in (PLATE | CIRCUIT).items()}
         for name, (spread, reach) in _CURVE_PRIORS.items():
             distance = np.abs(np.subtract.outer(KNOTS[name], KNOTS[name])) * np.sqrt(3) / reach
             blocks[name] = spread**2 * (1 + distance) * np.exp(-distance)
         # An open-circuit curve also has sharp bends, most of all near empty.
         blocks["ocv"] += np.diag((0.002 + 0.2 * np.exp(-KNOTS["ocv"] / 0.06)) ** 2)
+        # The resistance sets the level, and its curve only the shape.
+        shape, level = blocks["resistance_factor"], blocks["resistance_factor"].mean(axis=1)
+        shape -= (1 - 1e-4) * np.outer(level, level) / level.mean()
         blocks["offset"] = _OFFSET_K**2 * np.eye(sensors)
-        blocks["start"] = _START_K**2 * np.eye(runs)
+        blocks["start"] = np.diag(np.where(settled, _SETTLED_K, _START_K) ** 2)
         blocks["ambient"] = _AMBIENT_K**2 * np.eye(runs)
         blocks["soc"] = _START_SOC**2 * np.eye(runs)
         ends = np.cumsum([len(block) for block in blocks.values()])

@@ -11,7 +11,6 @@ from hotzone.blocks.core import Array
 from hotzone.scenarios.fitting.estimate import Estimate
 from hotzone.scenarios.fitting.unknowns import KNOTS, Unknowns
 
-_NUDGE = 1e-5
 _Reader = Callable[[CellParameters], float]
 
 
@@ -67,12 +66,7 @@ def cell_values(unknowns: Unknowns, found: Estimate) -> dict[str, dict[str, Any]
         return np.array([reader(cell) for reader, _ in _VALUES.values()])
 
     values, priors = read(found.x), read(0 * found.x)
-    count = unknowns.at["ocv"].start  # the single numbers come first
-    slopes = np.array(
-        [read(found.x + _NUDGE * row) - values for row in np.eye(count, len(found.x))]
-    )
-    slopes /= _NUDGE
-    spreads = np.sqrt(np.diag(slopes.T @ found.covariance[:count, :count] @ slopes))
+    spreads = found.spread(read, slice(unknowns.at["ocv"].start))  # the single numbers come first
     return {
         key: entry(value, spread, prior, all(found.held[unknowns.at[n].start] for n in names))
         for (key, (_, names)), value, spread, prior in zip(
@@ -82,7 +76,7 @@ def cell_values(unknowns: Unknowns, found: Estimate) -> dict[str, dict[str, Any]
 
 
 def curve_values(unknowns: Unknowns, found: Estimate) -> dict[str, dict[str, Any]]:
-    cell, spreads, curves = unknowns.cell(found.x), np.sqrt(np.diag(found.covariance)), {}
+    cell, spreads, curves = unknowns.cell(found.x), found.spread(np.copy, slice(None)), {}
     fitted = (cell.ocv, cell.resistance_soc_factor, cell.entropic)
     for (key, name), curve in zip(_CURVES.items(), fitted, strict=True):
         soc, at = KNOTS[name], unknowns.at[name]
