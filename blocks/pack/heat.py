@@ -1,5 +1,6 @@
 """Each group's heat, as a detector can know it from the pack's current and the group voltages."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,6 +15,9 @@ _LEAST_RESISTANCE_SPREAD = 0.05
 """Temperature alone makes resistances differ by about this much."""
 _WORST_CELL = 3.0
 """The open-circuit curve bends, so its error is judged this many standard deviations out."""
+_MEDIAN_VARIANCE = math.pi / 2
+_SHARING = 0.5
+"""Parallel cells level their charge as they go, so they stay nearer than cells in series do."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,7 +36,9 @@ class GroupHeat(NamedTuple):
 
     watts: Array
     doubt: Array
-    """The standard deviation of its error."""
+    """The standard deviation of its error from the spread in capacity, which comes and goes."""
+    lasting_doubt: Array
+    """The same from the spread in resistance, which is a steady share of the heat."""
     voltage: Array
     """What a cell of the nominal capacity would show, making this heat; 0 if not measured."""
 
@@ -61,21 +67,22 @@ def estimate_group_heat(
     drop = ocv - voltage
     if not measured.all():
         drop = np.where(measured, drop, each * cell.resistance_at(soc, temperature) + rc_voltage)
-    error = np.zeros_like(soc)
+    error = apart = np.zeros_like(drop)
     if spread.capacity:
         shift = _WORST_CELL * spread.capacity * (cell.initial_soc - soc)
-        error = np.abs(cell.ocv(soc + shift * [-1, 1]) - ocv).max(axis=1, keepdims=True)
-        error /= _WORST_CELL
+        farthest = np.abs(cell.ocv(soc + shift * [-1, 1]) - ocv).max(axis=1, keepdims=True)
+        error = apart = farthest / _WORST_CELL
         if pack.series >= 3:
             usual = np.median(drop, axis=1, keepdims=True)
             resistive = (max(spread.resistance, _LEAST_RESISTANCE_SPREAD) * usual) ** 2
             share = (resistive + 1e-18) / (resistive + error**2 + 1e-18)
             drop = np.where(measured, usual + share * (drop - usual), drop)
-            error *= np.sqrt(share)
-    unseen = spread.resistance * drop
-    sharing = np.hypot(unseen, spread.capacity * drop) if pack.parallel > 1 else 0.0
-    doubt = np.abs(each) * np.where(measured, np.hypot(error, sharing), np.abs(unseen))
+            error = apart * np.sqrt(share + (1 - share) ** 2 * _MEDIAN_VARIANCE / pack.series)
+    # No voltage tells how parallel cells share their current.
+    shared = pack.parallel > 1
+    doubt = np.abs(each) * np.maximum(measured * error, shared * _SHARING * apart)
+    lasting_doubt = (~measured | shared) * spread.resistance * np.abs(each * drop)
     shown = np.where(measured, ocv - drop, 0.0)
     if entropic:
         drop = drop - temperature * cell.entropic(soc)
-    return GroupHeat(each * drop, doubt, shown)
+    return GroupHeat(each * drop, doubt, lasting_doubt, shown)

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hotzone.blocks.cell.parameters import Edge
 from hotzone.blocks.core import ROOM_TEMPERATURE, Array, Block, Signals, State, Steps
 from hotzone.blocks.detection.layout import SensorLayout
 from hotzone.blocks.likelihood.detector import LikelihoodDetector
@@ -16,9 +17,13 @@ from hotzone.blocks.pack.heat import CellSpread
 from hotzone.blocks.pack.neighbourhood import Neighbourhood
 from hotzone.blocks.pack.parameters import PackParameters
 from hotzone.blocks.pack.sensors import per_pack_sensor
+from hotzone.blocks.pack.stack import edge_shares
 
 LEAK_DOUBT = 0.5
 """The standard deviation of a cell's unknown heat, as a share of `Observation.leak`."""
+INFLOW_DOUBT = 0.03
+"""The same, as a share of the modelled inflow: the model's grid is coarser than the detector's."""
+_RESPONSE_TIME = 300.0
 _EQUAL_CELLS = CellSpread()
 
 
@@ -75,6 +80,9 @@ class PackLikelihood(Block):
         self.sample_time, self.inputs = sample_time, around.inputs
         self.offsets = per_pack_sensor("offsets", offsets, around.shape)
         self._zone_shares = layout.grid.volume_shares @ layout.mask
+        self._patterns = around.patterns.copy()
+        if pack.cold_plate is not None:
+            self._patterns[-1] = _as_edge_heat(self.detector, pack.cold_plate.edge)
         # The first readings set each sensor's baseline, so their noise stays in the inflow.
         noise = math.hypot(self.detector.noise_std.max(), resolution / math.sqrt(12))
         self._least_doubt = math.sqrt(6) * around.contact * noise * (sites > 1)
@@ -101,8 +109,10 @@ class PackLikelihood(Block):
         around, sites = self.neighbourhood, self.neighbourhood.shape[0]
         reading = reading.reshape(len(t), *around.shape) - self.offsets
         seen = around.observe(self.state, reading, with_modelled_inflow=True, **measured)
-        assert seen.modelled_inflow is not None
-        doubt = np.hypot(np.hypot(LEAK_DOUBT * seen.leak, seen.heat.doubt), self._least_doubt)
+        modelled = seen.modelled_inflow
+        assert modelled is not None
+        doubts = (LEAK_DOUBT * seen.leak, seen.heat.doubt, INFLOW_DOUBT * modelled.sum(axis=2))
+        doubt = np.sqrt(sum(each**2 for each in doubts) + self._least_doubt**2)
         result = {p.name: np.empty((len(t), sites, p.shape[0] // sites)) for p in self.outputs}
         for site in range(sites):
             inputs = {
@@ -112,8 +122,8 @@ class PackLikelihood(Block):
                 "ambient": measured["ambient"],
             }
             if self.detector.neighbours:
-                inflow = seen.inflow[:, site] @ around.patterns
-                inputs["extra_heat"] = seen.modelled_inflow[:, site] + inflow
+                inflow = seen.inflow[:, site] @ self._patterns + modelled[:, site, :-1]
+                inputs["extra_heat"] = inflow + modelled[:, site, -1:] * self._patterns[-1]
                 inputs["unknown_heat"] = doubt[:, site, None] * self._zone_shares
             detector = self.detector_of(site)
             views = dict(detector.state)
@@ -123,3 +133,12 @@ class PackLikelihood(Block):
                 if detector.state[name] is not view:
                     view[...] = detector.state[name]
         return {name: rows.reshape(len(t), -1) for name, rows in result.items()}
+
+
+def _as_edge_heat(detector: LikelihoodDetector, edge: Edge) -> Array:
+    """Node watts that act on the detector's fine lattice as one watt into the very edge does."""
+    plate = detector.design.plate
+    slow_first = 1 / (plate.rates + 1 / _RESPONSE_TIME)
+    nodes = plate.forcing(plate.spread(detector.layout.grid)) * slow_first
+    wanted = plate.forcing(edge_shares(plate.grid, edge)) * slow_first
+    return np.asarray(np.linalg.lstsq(nodes.T, wanted, rcond=1e-6)[0])

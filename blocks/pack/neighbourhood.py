@@ -38,7 +38,7 @@ class Observation(NamedTuple):
     heat: GroupHeat
     """Of the monitored cells."""
     modelled_inflow: Array | None
-    """Watts into each node in the open-loop model, if asked for."""
+    """Watts in the open-loop model, if asked for: into each node, and last from the coolant."""
 
 
 class Neighbourhood:
@@ -72,6 +72,8 @@ class Neighbourhood:
         self._sites = np.subtract(self.monitored, 1)
         midway = (self._sites[1:] + self._sites[:-1]) / 2
         self._nearest = np.searchsorted(midway, np.arange(pack.cells))
+        # A cell shares its own error with the unmonitored cells around it.
+        self._dilution = np.sqrt(np.bincount(self._nearest))
         self._sensors = self.stack.modes.to_modes(layout.weights)
         self._add_paths()
         reading, current, _, air = detector_inputs(self.shape[0] * self.shape[1], ambient)
@@ -140,6 +142,8 @@ class Neighbourhood:
         )
         inflow, leak = self._flows(state, misfit - state["baseline"])
         own = GroupHeat(*(rows[:, self._sites // self.pack.parallel] for rows in heat))
+        own.doubt[...] /= self._dilution
+        own.lasting_doubt[...] /= self._dilution
         return Observation(misfit, inflow, leak, own, modelled)
 
     def _run_model(
@@ -148,7 +152,7 @@ class Neighbourhood:
         stack, modes, z = self.stack, self.stack.modes, state["pack_modes"]
         count = parts(self.sample_time, stack.max_step)
         dt, modelled = self.sample_time / count, np.empty(reading.shape)
-        inflow = np.zeros((len(heat), self.shape[0], z.shape[1])) if with_inflow else None
+        inflow = np.zeros((len(heat), self.shape[0], z.shape[1] + 1)) if with_inflow else None
         for row, (ambient, inlet) in enumerate(sinks.tolist()):
             if not state["started"] and np.isfinite(reading[row]).any():
                 z = self._start(state, z, reading[row])
@@ -158,13 +162,20 @@ class Neighbourhood:
                 forcing += ambient * stack.from_ambient
             for _ in range(count):
                 if inflow is not None:
-                    inflow[row] += stack.exchange(z, ambient, inlet)[self._sites]
+                    inflow[row] += self._modelled_inflow(z, ambient, inlet) / count
                 z = stack.step(z, dt, forcing, ambient, inlet)
         state["pack_modes"] = z
-        if inflow is not None:
-            capacities = stack.cell.heat_capacity * self.layout.grid.volume_shares
-            inflow = modes.to_nodes(inflow) * (capacities / count)
         return reading - modelled, inflow
+
+    def _modelled_inflow(self, z: Array, ambient: float, inlet: float) -> Array:
+        stack, cooling = self.stack, np.zeros(self.shape[0])
+        capacities = stack.cell.heat_capacity * self.layout.grid.volume_shares
+        watts = stack.modes.to_nodes(stack.exchange(z, ambient, inlet)[self._sites]) * capacities
+        if stack.coolant is not None:
+            under = stack.coolant.temperatures(z, inlet)[0][self._sites]
+            cooling = stack.coolant.conductance * (under - ambient)
+            watts -= cooling[:, None] * self.patterns[-1]
+        return np.column_stack([watts, cooling])
 
     def _start(self, state: State, z: Array, reading: Array) -> Array:
         """The pack is taken to start uniform, so sensors that disagree then have offsets."""
@@ -180,17 +191,27 @@ class Neighbourhood:
         excess = departure + common
         flow = np.diff(excess, axis=1, prepend=0.0, append=0.0) * self._paths[:, None]
         inflow = np.diff(flow, axis=1) * self._zone_shares
-        # Of two cells that differ, the one that is farther from the rest takes the blame.
-        lead = np.diff(np.abs(departure), axis=1)
-        leak = np.zeros(excess.shape[:2])
-        leak[:, :-1] += np.maximum(lead, 0.0).max(axis=2, initial=0.0)
-        leak[:, 1:] += np.maximum(-lead, 0.0).max(axis=2, initial=0.0)
-        leak *= self.contact
+        leak = self._leak(departure)
         if self.stack.coolant is not None:
             from_coolant = self._from_coolant(excess @ self._zone_shares)
             inflow = np.dstack([inflow, from_coolant])
             leak += _COOLANT_DOUBT * np.abs(from_coolant)
         return inflow, leak
+
+    def _leak(self, departure: Array) -> Array:
+        """Of two cells that differ, the one that is farther from the rest takes the blame.
+
+        A strong fault can warm most of a short pack. So a cell at the foot of a steady slope of
+        temperature is excused too, however far from the rest it is.
+        """
+        leak = np.zeros(departure.shape[:2])
+        for side in (slice(None), slice(None, None, -1)):
+            paths = self._paths[1:-1][side, None]
+            lead = np.diff(np.abs(departure[:, side]), axis=1) * paths
+            rise = np.diff(departure[:, side], axis=1) * paths
+            lead[:, :-1] = np.maximum(lead[:, :-1], np.minimum(rise[:, :-1], rise[:, 1:]))
+            leak[:, side][:, :-1] += lead.max(axis=2, initial=0.0)
+        return leak
 
     def _from_coolant(self, excess: Array) -> Array:
         coolant = self.stack.coolant
@@ -203,14 +224,14 @@ class Neighbourhood:
 
 
 def common_part(values: Array) -> Array:
-    """What the monitored cells (axis 1) share: nearly their median, but drawn towards 0.
+    """What the monitored cells (axis 1) share: nearly their median. NaN is left out.
 
-    One fault can reach two monitored cells, so of up to four it takes all to agree. A cell alone
-    shares nothing. NaN is left out.
+    One fault can warm two monitored cells, so of up to four, all must agree on a value above 0.
+    A cell alone shares nothing.
     """
     ordered, count = np.sort(values, axis=1), np.isfinite(values).sum(axis=1, keepdims=True)
-    rank = np.maximum(count - 3, 0) // 2
-    low, high = (np.take_along_axis(ordered, at, axis=1) for at in (rank, count - 1 - rank))
+    ranks = np.maximum(count - 3, 0) // 2, count // 2
+    low, high = (np.take_along_axis(ordered, rank, axis=1) for rank in ranks)
     return np.where(count > 1, np.clip(0.0, low, high), 0.0)
 
 

@@ -15,8 +15,9 @@ import numpy as np
 from scipy.linalg.blas import dtbsv
 
 from hotzone.blocks.cell.electrical import MAX_STEP
-from hotzone.blocks.cell.grid import axis_shares
+from hotzone.blocks.cell.grid import Grid, axis_shares
 from hotzone.blocks.cell.modes import Modes
+from hotzone.blocks.cell.parameters import Edge
 from hotzone.blocks.checks import require
 from hotzone.blocks.core import Array
 from hotzone.blocks.pack.parameters import EDGES, ColdPlate, PackParameters
@@ -31,10 +32,7 @@ class Coolant:
 
     def __init__(self, plate: ColdPlate, modes: Modes, cells: int) -> None:
         cell, index = modes.cell, EDGES.index(plate.edge)
-        shares = np.zeros((cell.grid.ny, cell.grid.nx))
-        lines = shares.T if index < 2 else shares
-        lines[-(index % 2)] = axis_shares(lines.shape[1])
-        self.edge: Array = modes.to_modes(shares.ravel())
+        self.edge: Array = modes.to_modes(edge_shares(cell.grid, plate.edge))
         """Its product with z is the mean temperature of the cooled edge."""
         length = cell.height if index < 2 else cell.width
         self.conductance = plate.conductance * length * cell.thickness
@@ -107,6 +105,14 @@ class Stack:
         change *= gain / 2
         guess += change
         return guess
+
+
+def edge_shares(grid: Grid, edge: Edge) -> Array:
+    """Each node's part of an edge's length."""
+    shares, index = np.zeros((grid.ny, grid.nx)), EDGES.index(edge)
+    lines = shares.T if index < 2 else shares
+    lines[-(index % 2)] = axis_shares(lines.shape[1])
+    return shares.ravel()
 
 
 def parts(dt: float, max_step: float) -> int:

@@ -26,8 +26,8 @@ from hotzone.blocks.sensors import per_sensor
 PUBLISHED_OWN_VARIANCE = 0.1
 PEER_GAIN = 4.0
 """How many times less a filter follows its own sensor, where other cells vouch for the model."""
-LEAK_DOUBT = 0.5
-"""The share of `Observation.leak` that a threshold allows for."""
+LEAK_DOUBT = 2.5
+"""The multiple of `Observation.leak` that a threshold allows for: sensors see only a part."""
 HEAT_DOUBT = 3.0
 """The standard deviations of a cell's heat that a threshold allows for."""
 
@@ -134,7 +134,8 @@ class PackZoneFilters(Block):
         seen = self.neighbourhood.observe(state, reading, with_modelled_inflow=False, **measured)
         watts = np.zeros((2 * sites, len(t), self._lone_cell.b.shape[1]))
         watts[:sites, :, :-1] = seen.inflow.swapaxes(0, 1)
-        watts[sites:, :, -1] = (LEAK_DOUBT * seen.leak + HEAT_DOUBT * seen.heat.doubt).T
+        doubt = np.hypot(seen.heat.doubt, seen.heat.lasting_doubt)
+        watts[sites:, :, -1] = (LEAK_DOUBT * seen.leak + HEAT_DOUBT * doubt).T
         misfit, state["warmed"] = self._lone_cell.run(state["warmed"], watts)
         misfit[:sites] = seen.misfit.swapaxes(0, 1) - misfit[:sites]
         innovation, margin = np.split(self._correct(misfit).swapaxes(0, 1), 2, axis=1)

@@ -18,8 +18,8 @@ from hotzone.scenarios.assembly import (
     scenario_faults,
 )
 from hotzone.scenarios.engine.diagram import Diagram
-from hotzone.scenarios.layouts import sensor_layout
 from hotzone.scenarios.pack.detectors import add_pack_detector
+from hotzone.scenarios.pack.layout import pack_layout
 from hotzone.scenarios.pack.parameters import (
     believed_pack,
     cells_with_sensors,
@@ -33,7 +33,7 @@ from hotzone.scenarios.schema.scenario import Scenario
 def assemble_pack(scenario: Scenario) -> Rig:
     """Blocks: load, faults, pack, sensors, one detector; protection and ambient if asked for."""
     believed, plant, table = believed_pack(scenario), plant_pack(scenario), scenario.sensors
-    layout, warnings = sensor_layout(scenario, believed.cooled_cell)
+    layout, warnings = pack_layout(scenario)
     faults = scenario_faults(scenario, believed.cell.grid, plant.cell.grid)
     for number, fault in enumerate(scenario.faults, 1):
         with scenario.blaming(f"faults.{number}.cell"):

@@ -24,7 +24,11 @@ from hotzone.scenarios.pack.parameters import (
 from hotzone.scenarios.schema.scenario import Scenario
 from hotzone.scenarios.scoring import Alarm
 
-_PLACE_KEYS = ("position_interval_mm", "power_interval_W")
+_INTERVALS = ("position_interval_mm", "power_interval_W")
+_LOW_POWER = (
+    "Neighbouring cells take much of a fault's heat before it reaches a sensor, "
+    "so its power may be several times the estimate."
+)
 
 
 class ZoneFiltersOfPack(Detector):
@@ -65,8 +69,9 @@ class LikelihoodOfPack(Detector):
             }
             for episode, alarm in likelihood.heat_alarms(trace.time, own).items():
                 alarm = _in_pack(alarm, around, site)
-                placed = alarm.position_mm is not None
-                chances = block.detector_of(site).likelihood_map(episode) if placed else None
+                chances = None
+                if alarm.position_mm is not None:
+                    chances = block.detector_of(site).likelihood_map(episode)
                 found.append((alarm, chances))
             broken = likelihood.sensor_alarms(trace.time, own["sensor_fault"])
             found += [(_in_pack(alarm, around, site), None) for alarm in broken]
@@ -80,6 +85,7 @@ class LikelihoodOfPack(Detector):
             signals,
             _coverage(around) | {"threshold_sigma": block.detector.threshold},
             {"likelihood_grid": block.detector.map_grid, "likelihood_maps": maps},
+            [_LOW_POWER] * (around.pack.cells > 1 and any(alarm.power_W for alarm, _ in found)),
         )
 
 
@@ -124,12 +130,13 @@ def add_pack_detector(diagram: Diagram, scenario: Scenario, layout: SensorLayout
 
 
 def _in_pack(alarm: Alarm, around: Neighbourhood, site: int) -> Alarm:
-    """Heat may come from any cell of the group, and then its place and power are not known."""
+    """A lone cell's intervals don't hold in a stack, nor its estimates for a group of cells."""
     cell, group = around.monitored[site], around.groups[site]
-    if alarm.kind == "sensor" or len(group) == 1:
+    if alarm.kind == "sensor" or around.pack.cells == 1:
         return replace(alarm, cell=cell, cells=(cell,))
-    extra = {key: None if key in _PLACE_KEYS else value for key, value in alarm.extra.items()}
-    return replace(alarm, cell=cell, cells=group, position_mm=None, power_W=None, extra=extra)
+    extra = {key: None if key in _INTERVALS else value for key, value in alarm.extra.items()}
+    alarm = replace(alarm, cell=cell, cells=group, extra=extra)
+    return alarm if len(group) == 1 else replace(alarm, position_mm=None, power_W=None)
 
 
 def _coverage(around: Neighbourhood) -> dict[str, Any]:

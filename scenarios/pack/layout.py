@@ -1,0 +1,22 @@
+"""The sensors and zones that every monitored cell of a pack has."""
+
+from dataclasses import replace
+
+from hotzone.blocks.detection.layout import SensorLayout
+from hotzone.scenarios.layouts import optimises_zones, sensor_layout
+from hotzone.scenarios.pack.parameters import believed_pack
+from hotzone.scenarios.schema.scenario import Scenario
+
+
+def pack_layout(scenario: Scenario) -> tuple[SensorLayout, list[str]]:
+    """Sensors as on a lone cell with the cold plate's edge, and any warnings.
+
+    Unless the scenario gives or optimises the zones, each node goes to the sensor that feels it
+    most while the neighbours draw its heat away. That is the sensor that alarms first.
+    """
+    pack = believed_pack(scenario)
+    layout, warnings = sensor_layout(scenario, pack.cooled_cell)
+    if pack.cells == 1 or scenario.sensors.zones or optimises_zones(scenario.placement):
+        return layout, warnings
+    between_neighbours = replace(pack.cooled_cell, face_loss=(pack.contact, pack.contact))
+    return SensorLayout.around(between_neighbours, layout.places), []
