@@ -20,6 +20,7 @@ from hotzone.blocks.core import (
     Signals,
     State,
     Steps,
+    held,
 )
 from hotzone.blocks.noise import MAX_SEED, normal_noise
 from hotzone.blocks.recurrence import decay_scan
@@ -155,4 +156,4 @@ def per_sensor(name: str, value: ArrayLike, count: int) -> Array:
         values.shape in ((), (count,)) and np.isfinite(values).all(),
         f"{name} needs one number, or one for each of the {count} sensors",
     )
-    return np.broadcast_to(values, count)
+    return values if values.ndim else held(values, count)

@@ -1,10 +1,11 @@
-"""Writing results so that nothing is lost, and text so that it stays text."""
+"""Files: writing so that nothing is lost, and telling whether one has changed."""
 
+import hashlib
 import json
 import os
 import secrets
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +33,14 @@ def require_folder(folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{folder}: expected a folder to write in: {error.strerror}") from None
+
+
+def fingerprint(path: str) -> str:
+    """Stands for a file's content. A time stamp would miss a quick rewrite."""
+    if os.path.isfile(path):
+        with suppress(OSError), open(path, "rb") as file:
+            return f"sha256:{hashlib.file_digest(file, 'sha256').hexdigest()}"
+    return f"unreadable:{Path(path).name}"
 
 
 def write_text(path: Path, text: str) -> None:

@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from hotzone.blocks.checks import require, require_positive
+from hotzone.blocks.checks import InputError, require, require_positive
 from hotzone.blocks.core import Array
 
 MAX_NODES = 250_000
@@ -90,15 +90,15 @@ class Grid:
             return total / sum(place.shares)
         x, y = self.position(int(place)) if isinstance(place, int | np.integer) else place
         self._require_inside(x, y)
-        return np.outer(hat(y / self.height, self.ny), hat(x / self.width, self.nx)).ravel()
+        return (hat(y / self.height, self.ny)[:, None] * hat(x / self.width, self.nx)).ravel()
 
     def _require_inside(self, x: float, y: float) -> None:
-        require(
-            -_ROUNDING <= x <= self.width + _ROUNDING
-            and -_ROUNDING <= y <= self.height + _ROUNDING,
-            f"({x * 1e3:g}, {y * 1e3:g}) mm is outside the cell, which is "
-            f"{self.width * 1e3:g} × {self.height * 1e3:g} mm",
-        )
+        fits_across = -_ROUNDING <= x <= self.width + _ROUNDING
+        if not (fits_across and -_ROUNDING <= y <= self.height + _ROUNDING):
+            raise InputError(
+                f"({x * 1e3:g}, {y * 1e3:g}) mm is outside the cell, which is "
+                f"{self.width * 1e3:g} × {self.height * 1e3:g} mm"
+            )
 
     def _patch_weights(self, patch: Patch) -> Array:
         require_positive(patch_width=patch.size[0], patch_height=patch.size[1])
@@ -120,8 +120,11 @@ def axis_shares(count: int) -> Array:
 
 def hat(fraction: float, count: int) -> Array:
     """Linear interpolation weights of the point at this fraction of a side."""
-    index = round(min(max(fraction, 0.0), 1.0) * (count - 1), 12)
-    weights: Array = np.maximum(1 - np.abs(np.arange(count) - index), 0.0)
+    index = round(min(max(float(fraction), 0.0), 1.0) * (count - 1), 12)
+    below, weights = int(index), np.zeros(count)
+    weights[below] = 1 - (index - below)
+    if index > below:
+        weights[below + 1] = 1 - (below + 1 - index)
     return weights
 
 

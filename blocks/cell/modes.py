@@ -70,7 +70,8 @@ class Modes:
         require(
             size <= MAX_DENSE_NODES, f"{size} nodes is over the limit of {MAX_DENSE_NODES} here"
         )
-        return np.asarray(np.kron(self.y.shapes, self.x.shapes), dtype=float)
+        products = self.y.shapes[:, None, :, None] * self.x.shapes[None, :, None, :]
+        return products.reshape(size, size)
 
     def to_modes(self, weights: Array) -> Array:
         """Project node watts or sensor weights (the last axis) on the shapes."""

@@ -114,8 +114,9 @@ class Decision(Block):
     def episodes(alarm: Array) -> list[Episode]:
         """The episodes in recorded alarms, shaped (samples, zones), in the order they began."""
         found = []
-        for zone in np.flatnonzero(alarm.any(axis=0)):
-            edges = np.flatnonzero(np.diff(alarm[:, zone] > 0, prepend=False, append=False))
+        for zone in np.flatnonzero([flags.any() for flags in alarm.T]):
+            padded = np.concatenate([[False], alarm[:, zone] > 0, [False]])
+            edges = np.flatnonzero(padded[1:] != padded[:-1])
             found += [
                 Episode(int(zone) + 1, int(first), int(end) if end < len(alarm) else None)
                 for first, end in edges.reshape(-1, 2)

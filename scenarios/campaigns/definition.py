@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from hotzone.scenarios.campaigns.inputs import fingerprint, own_modules, with_files
+from hotzone.scenarios.campaigns.inputs import own_modules, with_files
 from hotzone.scenarios.campaigns.plan import Campaign
+from hotzone.scenarios.files import fingerprint
 from hotzone.scenarios.loading import load
 from hotzone.scenarios.schema.campaign import Draw
 

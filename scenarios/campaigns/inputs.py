@@ -1,6 +1,5 @@
-"""The files that a campaign's runs read: found, fingerprinted and sent along to workers."""
+"""The files that a campaign's runs read: found, and sent along to workers."""
 
-import hashlib
 import os
 import sys
 from collections.abc import Callable, Iterable
@@ -31,15 +30,6 @@ def files_in(data: Any) -> list[str]:
     found: list[str] = []
     with_files(data, found.append)
     return [path for path in dict.fromkeys(found) if os.path.isfile(path)]
-
-
-def fingerprint(path: str) -> str:
-    """Stands for a file's content, so that it may move but not change."""
-    try:
-        with open(path, "rb") as file:
-            return f"sha256:{hashlib.file_digest(file, 'sha256').hexdigest()}"
-    except OSError:
-        return f"unreadable:{Path(path).name}"
 
 
 def contents(paths: list[str]) -> dict[str, bytes]:

@@ -1,6 +1,7 @@
 """What every table of a scenario file has in common."""
 
 import difflib
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, TypeAlias, TypeVar
 
@@ -42,10 +43,10 @@ class Section(BaseModel):
     @classmethod
     def _refuse_unknown_keys(cls, data: Any) -> Any:
         if isinstance(data, dict):
-            known = [field.alias or name for name, field in cls.__pydantic_fields__.items()]
+            known = _known_keys(cls)
             for key in data:
                 if key not in known:
-                    raise UnknownKey(str(key), known)
+                    raise UnknownKey(str(key), list(known))
         return data
 
     def given(self, *keys: str) -> list[str]:
@@ -55,6 +56,11 @@ class Section(BaseModel):
     def at_most_one(self, *keys: str) -> None:
         if len(found := self.given(*keys)) > 1:
             raise ValueError(f"{' and '.join(found)} exclude each other: keep one")
+
+
+@cache
+def _known_keys(table: type[Section]) -> dict[str, None]:
+    return dict.fromkeys(field.alias or name for name, field in table.__pydantic_fields__.items())
 
 
 def _beside_the_file(path: str, info: ValidationInfo) -> str:

@@ -1,5 +1,6 @@
 """The `[[faults]]` tables."""
 
+from functools import lru_cache
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
@@ -8,6 +9,7 @@ from hotzone.blocks.cell.grid import Grid, Patch, Place, Spread
 from hotzone.blocks.checks import require
 from hotzone.blocks.sources.faults import Fault
 from hotzone.blocks.sources.waveform import Waveform
+from hotzone.scenarios.files import fingerprint
 from hotzone.scenarios.schema.base import (
     FilePath,
     NonNegative,
@@ -85,14 +87,19 @@ class FaultTable(Section):
         if self.table_W is not None:
             return Waveform.table(*zip(*self.table_W, strict=True), linear=True)
         if self.file is not None and self.column is not None:
-            from hotzone.scenarios.logs import read_series
-
-            times, watts = read_series(self.file, self.column)
-            return Waveform.table(times, watts)
+            return _tabulated(self.file, self.column, fingerprint(self.file))
         level = (self.power_W or 0.0) if self.resistance_ohm is None else 1 / self.resistance_ohm
         if self.on_s is not None and self.off_s is not None:
             return Waveform.intermittent(level, 0.0, self.on_s, self.off_s)
         return Waveform.constant(level)
+
+
+@lru_cache(maxsize=8)
+def _tabulated(file: str, column: int | str, content: str) -> Waveform:
+    """Kept, because the runs of a campaign read the same file."""
+    from hotzone.scenarios.logs import read_series
+
+    return Waveform.table(*read_series(file, column))
 
 
 def in_metres(pair_mm: list[float]) -> tuple[float, float]:

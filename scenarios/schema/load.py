@@ -1,11 +1,13 @@
 """The `[load]` and `[protection]` tables."""
 
+from functools import lru_cache
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from hotzone.blocks.sources.profiles import urban_cycle
 from hotzone.blocks.sources.waveform import Waveform
+from hotzone.scenarios.files import fingerprint
 from hotzone.scenarios.schema.base import Fraction, NonNegative, Ordinal, Positive, Section
 from hotzone.scenarios.schema.log import LogTable
 
@@ -51,9 +53,9 @@ class LoadTable(LogTable):
             return level.current_A or (level.c_rate or 0.0) * capacity / 3600
 
         if self.file is not None:
-            from hotzone.scenarios.logs import read_current_profile
-
-            waveform, warnings = read_current_profile(self)
+            reading = self.model_dump_json(include=set(LogTable.model_fields), exclude_unset=True)
+            waveform, notes = _profile(reading, fingerprint(self.file))
+            warnings += notes
             if self.repeat:
                 waveform = waveform.repeated(table_length(waveform), self.repeat)
         elif self.steps is not None:
@@ -65,6 +67,14 @@ class LoadTable(LogTable):
         else:
             waveform = Waveform.constant(amperes(self))
         return waveform.scaled(self.scale), warnings
+
+
+@lru_cache(maxsize=4)
+def _profile(table_json: str, content: str) -> tuple[Waveform, list[str]]:
+    """Kept, because the runs of a campaign read the same file."""
+    from hotzone.scenarios.logs import read_current_profile
+
+    return read_current_profile(LogTable.model_validate_json(table_json))
 
 
 def table_length(waveform: Waveform) -> float:

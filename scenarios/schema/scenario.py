@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Annotated, Any, Self
 
 from pydantic import Field, JsonValue, PrivateAttr, field_validator, model_validator
@@ -38,6 +39,12 @@ class OutputTable(Section):
     grace_s: NonNegative = 120.0
 
 
+def _left_out(table: type[Section]) -> Any:
+    """A table's default. Tables are frozen, so all scenarios share one."""
+    shared = cache(table)
+    return Field(default_factory=lambda: shared())
+
+
 class Scenario(Section):
     """A validated scenario or setup, in the file's own units. Get one from `load`."""
 
@@ -49,19 +56,19 @@ class Scenario(Section):
     seed: Annotated[int, Field(ge=0, le=MAX_SEED)] = 0
     ambient_C: Celsius = 25.0
     ambient_change_K: Table | None = None
-    cell: CellTable = Field(default_factory=CellTable)
-    plant: CellTable = Field(default_factory=CellTable)
+    cell: CellTable = _left_out(CellTable)
+    plant: CellTable = _left_out(CellTable)
     pack: PackTable | None = None
-    load: LoadTable = Field(default_factory=LoadTable)
-    sensors: SensorsTable = Field(default_factory=SensorsTable)
-    placement: PlacementTable = Field(default_factory=PlacementTable)
-    detector: DetectorTable = Field(default_factory=DetectorTable)
+    load: LoadTable = _left_out(LoadTable)
+    sensors: SensorsTable = _left_out(SensorsTable)
+    placement: PlacementTable = _left_out(PlacementTable)
+    detector: DetectorTable = _left_out(DetectorTable)
     protection: ProtectionTable | None = None
     faults: list[FaultTable] = Field(default_factory=list, max_length=10_000)
     blocks: list[BlockTable] = Field(default_factory=list, max_length=1_000)
     fmu: list[FmuTable] = Field(default_factory=list, max_length=1_000)
     log: list[LogTable] = Field(default_factory=list, max_length=1_000)
-    output: OutputTable = Field(default_factory=OutputTable)
+    output: OutputTable = _left_out(OutputTable)
 
     _source: str = PrivateAttr("scenario")
 

@@ -66,7 +66,7 @@ BATCHED = {
 ALONE = {
     "protection": {"set": {"protection.action": "derate"}},
     "varying gain": {"set": {"detector.gain": "time-varying"}},
-    "dropout": {"set": {"sensors.faults": [{"sensor": 2, "kind": "dropout", "start_s": 120}]}},
+    "dropout": {"set": {"sensors.faults": [{"sensor": 1, "kind": "dropout", "start_s": 120}]}},
 }
 
 
