@@ -1,6 +1,6 @@
 /* A whole pack. See blocks/pack: pack.py, circuit.py and stack.py. */
-#include "coolant.h"
 #include "member.h"
+#include "stack.h"
 #include "wiring.h"
 
 #define MODEL_HAS_OUTPUT
@@ -8,21 +8,21 @@
 typedef struct {
     Member cell;
     Wiring wiring;
-    Coolant coolant;
+    Stack stack;
     size_t cells, size;
     double max_step, min_step, step_share, least_factor, steepest;
     const double *capacity_factors, *resistance_factors, *contact;
     const double *current, *ambient, *coolant_inlet, *fault_power, *external_power, *short_conductance;
     double *temperature, *mean_temperature, *soc, *heat, *coolant_outlet;
     double *modes, *charge, *rc_voltage, *limit;
-    double *links, *background, *shorts, *conductance, *source, *resistance, *drawn, *short_voltage, *first, *second;
+    double *links, *background, *shorts, *conductance, *source, *resistance, *drawn, *short_voltage, *forcing;
     Terminals *terminals;
 } Model;
 
 static void model_bind(Model *m, Store *store) {
     member_bind(&m->cell, store);
     wiring_bind(&m->wiring, store);
-    m->coolant = coolant_bind(store);
+    stack_bind(&m->stack, store, m->wiring.cells);
     size_t cells = m->cells = m->wiring.cells, nodes = cells * (m->size = m->cell.plate.size);
     m->min_step = number(store, "min_step");
     m->step_share = number(store, "step_share");
@@ -49,11 +49,12 @@ static void model_bind(Model *m, Store *store) {
     m->charge = state(store, cells);
     m->rc_voltage = state(store, cells);
     m->limit = state(store, 1);
-    m->links = work(store, cells + 1);
+    m->stack.decay = m->cell.decay;
+    m->stack.gain = m->cell.gain;
+    m->stack.links = m->links = work(store, cells + 1);
     m->background = work(store, nodes);
     m->shorts = work(store, nodes);
-    m->first = work(store, nodes);
-    m->second = work(store, nodes);
+    m->forcing = work(store, nodes);
     m->conductance = work(store, cells);
     m->source = work(store, cells);
     m->resistance = work(store, cells);
@@ -79,7 +80,7 @@ static const char *model_start(Model *m) {
         m->links[face] = is_stack ? member_link(cell, conductance) : 0;
         if (face) quickest = fmax(quickest, m->links[face - 1] + m->links[face]);
     }
-    quickest += cell->edge_conductance / *cell->heat_capacity;
+    quickest += m->stack.cooling = cell->edge_conductance / *cell->heat_capacity;
     m->max_step = m->step_share / fmax(quickest, m->step_share / cell->max_step);
     if (m->max_step < m->min_step) return "heat crosses a cell's faces or cooled edge too quickly to simulate";
     if (m->wiring.parallel > 1) m->max_step = fmin(m->max_step, sharing_step(m));
@@ -123,47 +124,27 @@ static void model_output(Model *m, double t) {
         plate_to_nodes(&m->cell.plate, m->modes + c * m->size, m->temperature + c * m->size);
         m->mean_temperature[c] = m->terminals[c].mean_temperature;
         m->soc[c] = fmin(fmax(m->charge[c], 0), 1);
-        coolant_pass(&m->coolant, &passing, dot(m->modes + c * m->size, m->cell.edge, m->size));
+        coolant_pass(&m->stack.coolant, &passing, dot(m->modes + c * m->size, m->cell.edge, m->size));
     }
     for (size_t i = 0; i < m->cells * m->size; i++) m->temperature[i] += reference;
     *m->coolant_outlet = reference + passing;
-}
-
-/* dz/dt from the neighbours, the end faces, and the coolant's excess over the ambient. */
-static void exchange(const Model *m, double *change) {
-    const Member *cell = &m->cell;
-    size_t size = m->size;
-    double ambient = *m->ambient - *cell->initial_temperature, passing = *m->coolant_inlet - *cell->initial_temperature;
-    for (size_t c = 0; c < m->cells; c++) {
-        const double *z = m->modes + c * size;
-        double excess = coolant_pass(&m->coolant, &passing, dot(z, cell->edge, size)) - ambient;
-        excess *= cell->edge_conductance / *cell->heat_capacity;
-        for (size_t i = 0; i < size; i++) {
-            double outside = ambient * cell->plate.uniform[i];
-            double front = c ? (z - size)[i] : outside, back = c + 1 < m->cells ? z[size + i] : outside;
-            *change++ = m->links[c + 1] * (back - z[i]) - m->links[c] * (z[i] - front) + excess * cell->edge[i];
-        }
-    }
 }
 
 static void step_part(Model *m) {
     const Member *cell = &m->cell;
     solve_circuit(m);
     *m->limit = *m->wiring.limit;
-    exchange(m, m->first);
     for (size_t c = 0, at = 0; c < m->cells; c++) {
         double squared = m->short_voltage[c] * m->short_voltage[c];
         for (size_t i = 0; i < m->size; i++, at++) {
             double watts = m->heat[c] * cell->plate.heat_shape[i] + squared * m->shorts[at];
-            double forcing = m->background[at] + watts / *cell->heat_capacity + m->first[at];
-            m->modes[at] = cell->decay[i] * m->modes[at] + cell->gain[i] * forcing;
+            m->forcing[at] = m->background[at] + watts / *cell->heat_capacity;
         }
         m->charge[c] -= m->drawn[c] * (cell->discretised_for / (*cell->capacity * m->capacity_factors[c]));
         m->rc_voltage[c] += member_relax(cell, m->rc_voltage[c], m->drawn[c], m->resistance_factors[c]);
     }
-    exchange(m, m->second);
-    for (size_t c = 0, at = 0; c < m->cells; c++)
-        for (size_t i = 0; i < m->size; i++, at++) m->modes[at] += (m->second[at] - m->first[at]) * cell->gain[i] / 2;
+    double reference = *cell->initial_temperature;
+    stack_step(&m->stack, m->modes, m->forcing, *m->ambient - reference, *m->coolant_inlet - reference);
 }
 
 static void model_step(Model *m, double t, double dt) {
