@@ -44,7 +44,7 @@ def simulated_weakest(scenario, position_mm, guess):
 
 
 def check(kind, label, sensors):
-    """Prints a table. Returns the simulated worst place's watts, and every run's ratio to the map."""
+    """Prints a table. Returns the worst simulated watts, and every trial's ratio to the map."""
     worst = detectability(scenarios(DESIGN_SEED, kind, sensors)[1]).summary["worst_position_mm"]
     places = list(dict.fromkeys([*PLACES_MM, tuple(worst)]))
     simulated, mapped, designed = np.empty((3, len(SEEDS), len(places)))

@@ -17,6 +17,8 @@ from hotzone.scenarios.sensitivity.weakest import OUT_OF_REACH_W, Question
 if TYPE_CHECKING:
     from hotzone.scenarios.report.page import Page
 
+_MARGINS = (1.5, 2.0, 3.0, 5.0, 10.0)
+
 
 @dataclass(frozen=True, repr=False)
 class Detectability(Reported):
@@ -69,6 +71,15 @@ def map_of(question: Question, scenario: Scenario) -> Detectability:
     nodes, table = healthy.layout.grid, _rounded(watts).reshape(grid.ny, grid.nx)
     on_nodes = table[:: (grid.ny - 1) // (nodes.ny - 1), :: (grid.nx - 1) // (nodes.nx - 1)]
     places_mm = np.round(grid.positions * 1e3, 6)
+    worst, position = float(table.max()), places_mm[watts.argmax()].tolist()
+    # The map is linear and the detector is not quite, so whole runs check its headline figure.
+    trials = (float(f"{margin * worst:.3g}") for margin in _MARGINS if not blind)
+    confirmed = next((power for power in trials if question.is_found(position, power)), None)
+    if not blind and (confirmed is None or confirmed > 1.01 * _MARGINS[0] * worst):
+        warnings.append(
+            f"The map is too hopeful for this scenario: at its worst place, simulated runs miss "
+            f"{_MARGINS[0]:g} times its figure. Measure the limit with a campaign."
+        )
     summary = {
         "format": SUMMARY_FORMAT,
         "version": version(),
@@ -76,8 +87,9 @@ def map_of(question: Question, scenario: Scenario) -> Detectability:
         "detector": scenario.detector.kind,
         "start_s": question.start_s,
         "within_s": question.within_s,
-        "worst_W": float(table.max()),
-        "worst_position_mm": places_mm[watts.argmax()].tolist(),
+        "worst_W": worst,
+        "worst_position_mm": position,
+        "confirmed_W": confirmed,
         "median_W": float(_rounded(np.median(watts, keepdims=True))[0]),
         "best_W": float(table.min()),
         "sensor_positions_mm": healthy.summary["sensor_positions_mm"],

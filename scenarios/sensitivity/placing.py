@@ -35,13 +35,13 @@ def place_for_sensitivity(
     alike, warnings = _with_sensors_alike(scenario)
     question, cell = Question.about(alike, within_s, start_s), scenario.cell_parameters()
     mounted = None if mounted_places(scenario) is None else sensor_layout(scenario, cell)[0]
-    search = SensitivitySearch(
-        cell,
-        lambda positions: question.weakest(_mounting(question.healthy, positions)),
-        question.grid.positions,
-        scenario.placement.forbidden_nodes,
-    )
     with scenario.blaming("placement"):
+        search = SensitivitySearch(
+            cell,
+            lambda positions: question.weakest(_mounting(question.healthy, positions)),
+            question.grid.positions,
+            scenario.placement.forbidden_nodes,
+        )
         found = search.run(
             count or scenario.sensors.how_many,
             None if mounted is None else mounted.positions,
@@ -55,7 +55,7 @@ def place_for_sensitivity(
     summary = describe_layout(chosen.layout, chosen.summary["worst_W"], "search")
     summary |= {
         "objective_unit": "W",
-        **{key: chosen.summary[key] for key in ("detector", "start_s", "within_s")},
+        **{key: chosen.summary[key] for key in ("detector", "start_s", "within_s", "confirmed_W")},
         "by_count": [
             _step(each.summary, before) for each, before in zip(maps, [None, *found], strict=False)
         ],
@@ -97,8 +97,8 @@ def _mounting(scenario: Scenario, positions: Array) -> Scenario:
 
 def _worst_if_any(question: Question, scenario: Scenario) -> float | None:
     try:
-        mapped = Question.about(scenario, question.within_s, question.start_s)
-        return float(map_of(mapped, scenario).summary["worst_W"])
+        mounted = Question.about(scenario, question.within_s, question.start_s)
+        return float(f"{mounted.weakest(mounted.healthy).max():.4g}")
     except InputError:  # a layout that alarms with no fault has no map
         return None
 

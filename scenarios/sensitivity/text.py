@@ -28,13 +28,15 @@ def findings(summary: dict[str, Any]) -> list[str]:
     """The headline first."""
     needs, within = _DETECTORS[summary["detector"]], seconds(summary["within_s"])
     x, y = summary["worst_position_mm"]
+    power = summary["confirmed_W"]
+    checked = f" Simulated runs found {watts(power)} at the worst place." if power else ""
     return [
         f"{needs} {watts(summary['worst_W'])} at the worst place, to find a lasting fault "
         f"within {within}.",
         f"  The worst place is ({x:.4g}, {y:.4g}) mm. The median place needs "
         f"{watts(summary['median_W'])}, and the best {watts(summary['best_W'])}.",
         f"  These faults start at {seconds(summary['start_s'])}, and are found in half of all "
-        "runs: leave a margin.",
+        f"runs: leave a margin.{checked}",
     ]
 
 

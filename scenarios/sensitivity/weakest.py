@@ -64,7 +64,12 @@ class Question:
                 f"{start_s + within_s:g} s of readings every {period:g} s is over the map's limit "
                 f"of {MAX_SAMPLES:,} samples",
             )
-            nodes = scenario.cell_parameters().grid.size
+            grid, plant = scenario.cell_parameters().grid, scenario.plant_parameters().grid
+            require(
+                plant.width >= grid.width and plant.height >= grid.height,
+                "the plant is smaller than [cell], so the map would have places outside it",
+            )
+            nodes = grid.size
             require(nodes <= MAX_NODES, f"cell.grid has {nodes} nodes: the map takes {MAX_NODES}")
         timing = {"duration_s": start_s + within_s, "sample_time_s": period}
         healthy = load(scenario, dict.fromkeys(_LEFT_OUT) | timing)
@@ -87,6 +92,17 @@ class Question:
                 f"real cell, set plant.grid = [{finer.nx}, {finer.ny}]."
             )
         return [*warnings, *self.healthy_run.summary["warnings"]]
+
+    def is_found(self, position_mm: list[float], power_W: float) -> bool:
+        """Whether most of three simulated runs find this fault in time."""
+        fault = {"position_mm": position_mm, "power_W": power_W, "start_s": self.start_s}
+
+        def found(seed: int) -> bool:
+            result = run(load(self.healthy, {"seed": seed, "faults": [fault]}))
+            return bool(result.summary["faults"][0]["detected"])
+
+        first = found(0)
+        return first if found(1) == first else found(2)
 
     def weakest(self, scenario: Scenario) -> Array:
         """Watts at each node of `grid`. `scenario` is the healthy one, with any sensors."""
