@@ -68,7 +68,7 @@ def against_peer(drawn):
     # Their filters differ by a fraction of a mK, which now and then picks another noise peak.
     same = np.mean([row["first_alarm_s"] == t for row, t in zip(rows, first_alarms, strict=True)])
     print(
-        f"10,000 runs, {'each with its own plant' if drawn else 'one plant'}: {ours * 1e3:.2f} ms a "
+        f"10,000 runs, {'a plant each' if drawn else 'one plant'}: {ours * 1e3:.2f} ms a "
         f"run; python-control {theirs * 1e3:.1f} ms, {theirs / ours:.1f} times as long; "
         f"the same first alarm in {same:.1%} of {len(rows)}"
     )

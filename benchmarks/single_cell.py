@@ -26,6 +26,7 @@ SCENARIO = """
 duration_s = {seconds}
 [cell]
 initial_soc = 0.7
+initial_temperature_C = 25
 [load]
 steps = [{{ duration_s = 200, c_rate = 3 }}, {{ duration_s = 600, c_rate = -1 }}]
 repeat = true

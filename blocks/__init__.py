@@ -12,6 +12,15 @@ from hotzone.blocks.detection.decision import AlarmRule, Decision
 from hotzone.blocks.detection.gains import FilterTuning
 from hotzone.blocks.detection.layout import SensorLayout
 from hotzone.blocks.detection.zone_filter import ZoneFilter
+from hotzone.blocks.likelihood.detector import LikelihoodDetector
+from hotzone.blocks.likelihood.settings import Uncertainty
+from hotzone.blocks.pack.faults import PackFaults
+from hotzone.blocks.pack.heat import CellSpread
+from hotzone.blocks.pack.likelihood import PackLikelihood
+from hotzone.blocks.pack.pack import Pack
+from hotzone.blocks.pack.parameters import ColdPlate, PackParameters
+from hotzone.blocks.pack.sensors import PackSensors
+from hotzone.blocks.pack.zone_filters import PackZoneFilters
 from hotzone.blocks.placement.placement import Placement, choose_zones, place_sensors
 from hotzone.blocks.protection import Protection
 from hotzone.blocks.sensors import SensorArray, SensorFault
@@ -25,6 +34,8 @@ __all__ = [
     "Block",
     "Cell",
     "CellParameters",
+    "CellSpread",
+    "ColdPlate",
     "CurrentProfile",
     "Curve",
     "Decision",
@@ -34,6 +45,13 @@ __all__ = [
     "FilterTuning",
     "Grid",
     "InputError",
+    "LikelihoodDetector",
+    "Pack",
+    "PackFaults",
+    "PackLikelihood",
+    "PackParameters",
+    "PackSensors",
+    "PackZoneFilters",
     "Patch",
     "Placement",
     "Port",
@@ -44,6 +62,7 @@ __all__ = [
     "Source",
     "Spread",
     "ThermalPlant",
+    "Uncertainty",
     "Waveform",
     "ZoneFilter",
     "calibrate_threshold",

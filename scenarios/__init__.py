@@ -14,6 +14,11 @@ if TYPE_CHECKING:
     from hotzone.scenarios.campaigns import Campaign, CampaignResult, load_campaign, run_campaign
     from hotzone.scenarios.diagnosis import diagnose
     from hotzone.scenarios.exchange import export
+    from hotzone.scenarios.fitting import Fit, fit
+    from hotzone.scenarios.logs import inspect
+    from hotzone.scenarios.placing import place
+    from hotzone.scenarios.sensitivity import detectability
+    from hotzone.scenarios.study import run_study
 
 # These bring in heavy libraries, so they are imported on first use.
 _ON_DEMAND = {
@@ -23,21 +28,33 @@ _ON_DEMAND = {
     "run_campaign": "campaigns",
     "diagnose": "diagnosis",
     "export": "exchange",
+    "Fit": "fitting",
+    "fit": "fitting",
+    "inspect": "logs",
+    "place": "placing",
+    "detectability": "sensitivity",
+    "run_study": "study",
 }
 
 __all__ = [
     "Campaign",
     "CampaignResult",
     "Diagram",
+    "Fit",
     "Result",
     "Scenario",
     "Simulation",
+    "detectability",
     "diagnose",
     "export",
+    "fit",
+    "inspect",
     "load",
     "load_campaign",
+    "place",
     "run",
     "run_campaign",
+    "run_study",
 ]
 
 

@@ -88,7 +88,7 @@ def run_rig(
         "warnings": [
             *rig.warnings,
             *findings.warnings,
-            *_warnings(rig, readings, events),
+            *_warnings(rig, readings, events, findings.summary.get("sensor_cells")),
         ],
     }
     if rig.truths is not None:
@@ -139,7 +139,10 @@ def _events(rig: Rig, trace: Trace, signals: dict[str, NDArray[Any]]) -> list[di
 
 
 def _warnings(
-    rig: Rig, readings: dict[str, NDArray[Any]], events: list[dict[str, Any]]
+    rig: Rig,
+    readings: dict[str, NDArray[Any]],
+    events: list[dict[str, Any]],
+    sensor_cells: list[int] | None,
 ) -> list[str]:
     warnings, detector = [], rig.scenario.detector
     for direction, limit in (
@@ -150,12 +153,14 @@ def _warnings(
             again = f" ({len(times)} times in all)" * (len(times) > 1)
             warnings.append(
                 f"The load stopped at {times[0]:g} s, at the {direction} limit: "
-                f"the cell was {limit} voltage{again}."
+                f"{'a' if sensor_cells else 'the'} cell was {limit} voltage{again}."
             )
-    for number, rows in enumerate(readings.values(), 1):
+    for index, rows in enumerate(readings.values()):
         if missing := np.count_nonzero(np.isnan(rows)):
+            cell, sensor = divmod(index, len(rig.layout.places))
+            of_cell = f" of cell {sensor_cells[cell]}" if sensor_cells else ""
             warnings.append(
-                f"Sensor {number} gave no reading in {missing:,} of {len(rows):,} samples. "
+                f"Sensor {sensor + 1}{of_cell} gave no reading in {missing:,} of {len(rows):,} samples. "
                 "Its zone was not watched then."
             )
     # A fitted setup holds the calibration of both detectors, and is no cause for a warning.

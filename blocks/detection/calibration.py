@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import ndtr
 
 from hotzone.blocks.checks import require, require_positive
 from hotzone.blocks.core import Array
@@ -22,6 +21,8 @@ def calibrate_threshold(
     error), taken as it was seen, and a fast part (noise), taken as Gaussian. Every sample past the
     threshold is counted as an alarm of its own, which errs on the quiet side.
     """
+    from scipy.special import ndtr
+
     require_positive(sample_time=sample_time, false_alarms_per_hour=false_alarms_per_hour)
     runs = [run[np.isfinite(run)] for run in healthy_runs]
     runs = [run for run in runs if len(run) >= _WINDOW]

@@ -180,12 +180,12 @@ def _place_map(
         y=[group["y_mm"] for group, _ in known],
         mode="markers",
         cliponaxis=False,
-        zorder=-1,
         marker={"symbol": "square", "size": 24, "line": {"color": INK, "width": 1}}
         | {"color": numbers, "colorscale": list(COOL), "colorbar": bar, "showscale": True}
         | {"cmin": 0, "cmax": 100 if "%" in label else max(*numbers, 1e-9)},
         hovertemplate="%{marker.color:.1f} at (%{x}, %{y}) mm<extra></extra>",
     )
+    figure.data = (figure.data[0], figure.data[-1], *figure.data[1:-1])  # under the sensors
     return figure
 
 
