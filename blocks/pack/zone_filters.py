@@ -141,6 +141,10 @@ class PackZoneFilters(Block):
         innovation, margin = np.split(self._correct(misfit).swapaxes(0, 1), 2, axis=1)
         innovation -= np.clip(common_part(innovation), -self.common_limit, self.common_limit)
         margin = np.abs(margin) + self._load_margin(seen.heat.watts)
+        # What a sudden fault leaked since the last sample, before any sensor showed it.
+        margin += seen.leak[:, :, None] * (
+            self.sample_time / self.neighbourhood.stack.cell.heat_capacity
+        )
         rows = {
             "alarm": self._decide(t, innovation, margin),
             "innovation": np.nan_to_num(innovation),

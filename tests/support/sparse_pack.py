@@ -4,7 +4,7 @@ import numpy as np
 from plate import capacities, conductances
 from scipy import sparse
 from scipy.integrate import solve_ivp
-from scipy.sparse.linalg import splu, spsolve
+from scipy.sparse.linalg import spsolve
 
 
 class SparsePack:
@@ -107,9 +107,3 @@ class SparsePack:
             atol=1e-8,
         )
         return solution.y[:size].T, solution.y[size : size + cells].T
-
-    def stepper(self, dt):
-        """Backward Euler on the whole sparse system, without a cold plate: the speed peer."""
-        held = self.held.ravel() / dt
-        factors = splu((self.laplacian + sparse.diags(self.to_air.ravel() + held)).tocsc())
-        return lambda rise, watts: factors.solve(held * rise + watts)

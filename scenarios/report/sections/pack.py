@@ -1,9 +1,8 @@
 """A pack at a glance, its signals, and any one of its cells."""
 
-from typing import Any
-
 import numpy as np
 
+from hotzone.blocks.core import Array
 from hotzone.scenarios.pack.figures import cell_field, cell_signals, history, side_view
 from hotzone.scenarios.report.findings import numbered, spans
 from hotzone.scenarios.report.parts import Cell, Part, Plot, Section, Table, Text, Tiles
@@ -24,13 +23,13 @@ def sections(result: Result) -> list[Section]:
     named = [item["cell"] for item in (*summary["alarms"], *summary["faults"])]
     ranked = list(dict.fromkeys([*named, *(np.argsort(-peaks, kind="stable") + 1).tolist()]))
     return [
-        Section("The pack at a glance", _glance(result, field, peaks, ranked)),
-        Section("Open a cell", _any_cell(result, field, ranked[0])),
+        Section("The pack at a glance", _glance(result, field, peaks)),
+        Section("Open a cell", _any_cell(result, field, peaks, ranked)),
         Section("Signals of the pack", [_signals(result)]),
     ]
 
 
-def _glance(result: Result, field: Field, peaks: Any, ranked: list[int]) -> list[Part]:
+def _glance(result: Result, field: Field, peaks: Array) -> list[Part]:
     summary, table = result.summary, result.scenario.pack
     assert table is not None
     alarmed = {alarm["cell"] for alarm in summary["alarms"]}
@@ -38,19 +37,8 @@ def _glance(result: Result, field: Field, peaks: Any, ranked: list[int]) -> list
         ("Cells", f"{table.cells} ({table.series}s{table.parallel}p)"),
         ("With sensors", str(len(summary["sensor_cells"]))),
         ("That alarmed", str(len(alarmed))),
-        ("Hottest", f"cell {peaks.argmax() + 1}, {peaks.max():.1f} °C"),
+        ("Hottest", f"cell {peaks.argmax() + 1}"),
     ]
-    rows: list[list[Cell]] = [
-        [
-            str(cell),
-            round(float(peaks[cell - 1]), 1),
-            round(100 * float(result.signals[f"cell_{cell}_soc"][-1]), 1),
-            cell in summary["sensor_cells"],
-            sum(cell in alarm["cells"] for alarm in summary["alarms"]),
-        ]
-        for cell in ranked[:_MOST_ROWS]
-    ]
-    header = ["Cell", "Peak (°C)", "Final charge (%)", "Sensors", "Alarms that name it"]
     return [
         Tiles(tiles),
         Plot(
@@ -63,14 +51,26 @@ def _glance(result: Result, field: Field, peaks: Any, ranked: list[int]) -> list
             side_view(result, field),
             "The stack from the side, with the hottest point across each cell's width.",
         ),
-        Table(header, rows, "The cells with an alarm or a fault, then the hottest."),
     ]
 
 
-def _any_cell(result: Result, field: Field, first: int) -> list[Part]:
+def _any_cell(result: Result, field: Field, peaks: Array, ranked: list[int]) -> list[Part]:
+    summary, first = result.summary, ranked[0]
+    rows: list[list[Cell]] = [
+        [
+            str(cell),
+            round(float(peaks[cell - 1]), 1),
+            round(100 * float(result.signals[f"cell_{cell}_soc"][-1]), 1),
+            cell in summary["sensor_cells"],
+            sum(cell in alarm["cells"] for alarm in summary["alarms"]),
+        ]
+        for cell in ranked[:_MOST_ROWS]
+    ]
+    header = ["Cell", "Peak (°C)", "Final charge (%)", "Sensors", "Alarms that name it"]
     return [
         Text("Choose the cell with a slider, or with the arrow keys on it.", "quiet"),
         Plot("map", cell_field(result, field, first), "Each cell at its own hottest moment."),
+        Table(header, rows, "The cells with an alarm or a fault, then the hottest.", half=True),
         Plot(
             "cell",
             cell_signals(result, field, first),
