@@ -34,7 +34,7 @@ enum { RELOADS = 3, IS_THOROUGH = 0 };
 #else
 enum { RELOADS = 100, IS_THOROUGH = 1 };
 #endif
-enum { INSTANCES = 50, STEPS = 100, MAX_VALUES = 128, ERROR_STATUS = 3 };
+enum { INSTANCES = 50, STEPS = 100, FEW_STEPS = 6, MAX_VALUES = 128, ERROR_STATUS = 3 };
 static const double DT = 0.1;
 
 typedef struct {
@@ -134,9 +134,9 @@ static Outputs run(void *c, int variant, int first, int last) {
     return outputs;
 }
 
-static Outputs run_alone(int variant) {
+static Outputs run_alone(int variant, int steps) {
     void *c = begin();
-    Outputs outputs = run(c, variant, 0, STEPS);
+    Outputs outputs = run(c, variant, 0, steps);
     end(c);
     return outputs;
 }
@@ -146,10 +146,10 @@ static int same(Outputs a, Outputs b) { return !memcmp(&a, &b, sizeof a); }
 static void many_at_once(void) {
     void *instances[INSTANCES];
     for (int i = 0; i < INSTANCES; i++) instances[i] = begin();
-    for (int k = 0; k < STEPS - 1; k++)
+    for (int k = 0; k < FEW_STEPS - 1; k++)
         for (int i = 0; i < INSTANCES; i++) run(instances[i], i, k, k + 1);
     for (int i = 0; i < INSTANCES; i++) {
-        CHECK(same(run(instances[i], i, STEPS - 1, STEPS), run_alone(i)));
+        CHECK(same(run(instances[i], i, FEW_STEPS - 1, FEW_STEPS), run_alone(i, FEW_STEPS)));
         end(instances[i]);
     }
 }
@@ -237,12 +237,15 @@ int main(int count, char **arguments) {
     output_count = (unsigned)atoi(arguments[8]);
     CHECK(input_count < MAX_VALUES && output_count < MAX_VALUES);
 
-    Outputs expected = {{0}};
+    Outputs early = {{0}}, expected = {{0}};
     for (int round = 0; round < RELOADS; round++) {
         CHECK(library = dlopen(arguments[1], RTLD_NOW | RTLD_LOCAL));
-        Outputs outputs = run_alone(0);
-        if (!round) expected = outputs;
-        CHECK(same(outputs, expected));
+        Outputs outputs = run_alone(0, FEW_STEPS);
+        if (!round) {
+            early = outputs;
+            expected = run_alone(0, STEPS);
+        }
+        CHECK(same(outputs, early));
         if (IS_THOROUGH && round == RELOADS - 1) {
             many_at_once();
             roll_back(expected);

@@ -19,8 +19,11 @@ from fmu_cases import (
 from hotzone.blocks.cell.cell import Cell
 from hotzone.blocks.checks import InputError
 from hotzone.blocks.detection.decision import AlarmRule
+from hotzone.blocks.detection.gains import FilterTuning
 from hotzone.blocks.detection.zone_filter import ZoneFilter
+from hotzone.blocks.pack.heat import CellSpread
 from hotzone.blocks.pack.pack import Pack
+from hotzone.blocks.pack.parameters import PackParameters
 from hotzone.blocks.protection import Protection
 from hotzone.blocks.sensors import SensorArray
 from hotzone.fmu.coupling.cells import FaceCell
@@ -104,6 +107,10 @@ def changed_face_cell():
     return block, values | own | {"contact": [900, 0]}
 
 
+def changed_pack_filters():
+    return fmu_cases.pack_filters(0.1), {"threshold": [0.1, 0.2]}
+
+
 def changed_sensors():
     old, values = (
         fmu_cases.sensors(),
@@ -139,6 +146,7 @@ def changed_protection():
         changed_zone_filter,
         changed_protection,
         changed_pack,
+        changed_pack_filters,
         changed_face_cell,
     ],
 )
@@ -202,3 +210,22 @@ def test_samples_follow_a_host_whose_clock_is_rounded(flavour, exported):
     inputs, block = inputs_for("zone_filter", T), BLOCKS["zone_filter"]()
     found = ImportedFmu(exported("zone_filter", flavour)).span(T * (1 - 5e-6), 0.1, **inputs)
     assert_same_signals(found, block.span(T, 0.1, **inputs))
+
+
+@needs_compiler
+@pytest.mark.parametrize(
+    ("series", "changes"),
+    [
+        (1, {"monitored": None}),
+        (5, {"monitored": [3], "initial_temperature": 299, "spread": CellSpread()}),
+        (5, {"monitored": None, "sample_time": 5, "tuning": FilterTuning()}),
+    ],
+)
+def test_the_filters_of_other_packs_agree(series, changes, tmp_path):
+    block = fmu_cases.pack_filters(pack=PackParameters(cell=CELL, series=series), **changes)
+    inputs, dt = inputs_for("pack_filters", T), block.sample_time
+    inputs["reading"] = inputs["reading"][:, : block.inputs[0].size]
+    inputs["group_voltage"] = np.tile(inputs["group_voltage"], 2)[:, :series]
+    t = np.arange(len(T)) * dt
+    found = exported_now(block, tmp_path).span(t, dt, **inputs)
+    assert_same_signals(found, block.span(t, dt, **inputs))

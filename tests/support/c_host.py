@@ -15,6 +15,7 @@ DRIVES = {
     "faults": (None, 0.0, "fault_power"),
     "protection": ("demand", 20.0, "current"),
     "pack": ("current", 20.0, "temperature"),
+    "pack_filters": ("reading", 300.0, "innovation"),
     "face_cell": ("front_temperature", 300.0, "temperature"),
     "bus": ("current", 20.0, "cell_current"),
     "channel": ("edge_temperature", 300.0, "coolant_temperature"),

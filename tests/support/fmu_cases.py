@@ -14,9 +14,11 @@ from hotzone.blocks.detection.gains import FilterTuning
 from hotzone.blocks.detection.layout import SensorLayout
 from hotzone.blocks.detection.zone_filter import ZoneFilter
 from hotzone.blocks.pack.faults import PackFaults
+from hotzone.blocks.pack.heat import CellSpread
 from hotzone.blocks.pack.pack import Pack
 from hotzone.blocks.pack.parameters import ColdPlate, PackParameters
 from hotzone.blocks.pack.sensors import PackSensors
+from hotzone.blocks.pack.zone_filters import PackZoneFilters
 from hotzone.blocks.protection import Protection
 from hotzone.blocks.sensors import SensorArray, SensorFault
 from hotzone.blocks.sources.faults import Fault, FaultInjector
@@ -127,6 +129,24 @@ def pack_sensors():
     return PackSensors(GRID, 4, [7, (0.03, 0.14)], [2, 4], noise_std=0.1, lag=[0, 1], faults=lost)
 
 
+def pack_filters(threshold=0.3, **changes):
+    pack = replace(PACK, series=4, capacity_factors=None, resistance_factors=None)
+    settings = {
+        "monitored": [1, 2, 4, 5, 8],
+        "rules": [
+            AlarmRule(threshold=threshold, settling_time=1, persistence=0.3),
+            AlarmRule(threshold=threshold * 2),
+        ],
+        "tuning": FilterTuning(initial_variance=0.01),
+        "spread": CellSpread(capacity=0.03, resistance=0.02),
+        "offsets": [0.1, -0.2],
+        "entropic": True,
+        "threshold_per_watt": 0.002,
+        "load_time_constant": 5,
+    }
+    return PackZoneFilters(**{"pack": pack, "layout": LAYOUT} | settings | changes)
+
+
 def face_cell():
     return FaceCell.of(pack(), 3)
 
@@ -140,7 +160,7 @@ def channel():
 
 
 _OF_A_CELL = (cell, sensors, zone_filter, load, faults, protection)
-_OF_A_PACK = (pack, pack_faults, pack_sensors, face_cell, bus, channel)
+_OF_A_PACK = (pack, pack_faults, pack_sensors, pack_filters, face_cell, bus, channel)
 BLOCKS = {make.__name__: make for make in _OF_A_CELL + _OF_A_PACK}
 
 
@@ -167,6 +187,15 @@ def inputs_for(name, t):
     if name in ("sensors", "pack_sensors"):
         nodes = GRID.size * (PACK.cells if name == "pack_sensors" else 1)
         return {"temperature": 300 + np.outer(np.sin(t), np.arange(nodes) / 10)}
+    if name == "pack_filters":
+        reading = 300 + t[:, None] / 20 + random.normal(0, 0.2, (count, 10))
+        reading[t % 10 > 7, 2:6] += [1, 3, 5, 2]
+        reading[(t < 0.25) | (abs(t - 6) < 1), :3] = np.nan
+        reading[(t < 0.05) | (abs(t - 19.5) < 0.2)] = np.nan
+        voltage = random.normal(3.6, 0.02, (count, 4)) - current[:, None] / 600
+        voltage *= t[:, None] % [4, 4, 5, 7] < 3
+        sinks = {"ambient": ambient, "coolant_inlet": ambient - 5}
+        return sinks | {"reading": reading, "current": current / 2, "group_voltage": voltage}
     if name == "bus":
         each = random.uniform(0.9, 1.1, (3, count, PACK.cells))
         soc = np.clip(0.5 - 0.5 * np.sin(t / 5)[:, None] * each[2], 0, 1)
