@@ -12,6 +12,8 @@ LARGEST_POWER = 30.0
 """Watts. A hypothesis that would need far more than this to show at all is discounted."""
 USUAL_POWER = 2.0
 """Watts. Above this, each tenfold rise in power is taken to be ten times as rare."""
+SIGNATURE_ERROR = 0.02
+"""The relative error of a signature. It keeps a strong fault's intervals honest."""
 
 
 def slot_for(update: int) -> int:
@@ -33,6 +35,8 @@ class Bank:
         self.design = design
         self.errors, self.onsets = state["errors"][index], state["onsets"][index]
         self.score, self.information = state["score"][index], state["information"][index]
+        self.gram = state["gram"][index]
+        """For each onset, the information between the modes' forcings. It serves pairs."""
         self._flat = self.errors.reshape(design.states, -1)
         self._forced = np.einsum("msm->sm", self.errors[: design.modes, :, : design.modes])
         self._spare = np.empty_like(self._flat)
@@ -42,39 +46,51 @@ class Bank:
         causes, hypotheses = design.causes.shape
         return {
             "errors": np.zeros((banks, design.states, SLOTS, causes)),
+            "gram": np.zeros((banks, SLOTS, design.modes, design.modes)),
             "onsets": np.zeros((banks, SLOTS)),
             "score": np.zeros((banks, SLOTS, hypotheses)),
             "information": np.full((banks, SLOTS, hypotheses), LARGEST_POWER**-2),
         }
 
     def copy_from(self, other: "Bank") -> None:
-        for name in ("errors", "onsets", "score", "information"):
+        for name in ("errors", "onsets", "score", "information", "gram"):
             getattr(self, name)[:] = getattr(other, name)
 
     def forget(self, slot: int | slice = slice(None)) -> None:
         """Drop the evidence. The hypotheses stay valid for what is yet to come."""
-        self.score[slot], self.information[slot] = 0.0, LARGEST_POWER**-2
+        self.score[slot], self.information[slot], self.gram[slot] = 0.0, LARGEST_POWER**-2, 0.0
 
     def restart(self, slot: int, onset: float) -> None:
         design = self.design
-        self.errors[:, slot] = design.jump_errors
+        self.errors[:, slot] = design.onset_errors
         self.onsets[slot] = onset
         self.forget(slot)
 
-    def predict(self, transition: Array, strength: float = 1.0) -> None:
-        self._flat[:] = transition.dot(self._flat, out=self._spare)
-        self._forced += strength * self.design.gain
+    def predict(self, transition: Array) -> None:
+        design, flat = self.design, self._flat
+        modes, first, drift = design.modes, design.first_driver, design.first_power - 1
+        driven = transition[:modes, first:].dot(flat[first:], out=self._spare[:modes])
+        drifted = design.period * flat[drift]
+        flat *= transition.diagonal()[:, None]
+        flat[:modes] += driven
+        flat[drift - 1] += drifted
+        self._forced += design.gain
 
-    def correct(self, observation: Array, gain: Array) -> Array:
-        """Follow the filter's correction. Returns each sensor's whitened signatures, flattened."""
+    def correct(self, observation: Array, gain: Array, white: Array) -> Array:
+        """Follow the filter's correction, and score its whitened innovation.
+
+        Returns each cause's whitened signature, shaped (sensors, slots, causes).
+        """
+        design = self.design
         seen = observation.dot(self._flat)
         self._flat -= gain.dot(seen, out=self._spare)
-        causes = self.design.causes
-        return np.asarray(seen.reshape(-1, len(causes)).dot(causes).reshape(len(seen), -1))
-
-    def weigh(self, signatures: Array, innovation: Array) -> None:
-        self.score += innovation.dot(signatures).reshape(SLOTS, -1)
+        signatures = seen.reshape(-1, len(design.causes)).dot(design.causes).reshape(len(seen), -1)
+        self.score += white.dot(signatures).reshape(SLOTS, -1)
         self.information += np.einsum("kh,kh->h", signatures, signatures).reshape(SLOTS, -1)
+        seen = seen.reshape(len(seen), SLOTS, -1)
+        forced = seen[:, :, : design.modes]
+        self.gram += np.ascontiguousarray(forced.transpose(1, 2, 0)) @ forced.transpose(1, 0, 2)
+        return np.asarray(seen)
 
     def error(self, slot: int, column: int) -> Array:
         """What one hypothesis, at unit size, leaves uncorrected in the filter's state."""
@@ -83,7 +99,24 @@ class Bank:
     def size(self, slot: int, column: int) -> float:
         return float(self.score[slot, column] / self.information[slot, column])
 
-    def prior(self, now: float) -> Array:
-        """Of each hypothesis at its best size. An old onset stands for a longer stretch of time."""
-        size = np.abs(self.score) / self.information
-        return np.outer(now - self.onsets, self.design.prior) / (1 + size / USUAL_POWER)
+    def weights(self, squared: Array, sizes: Array, now: float) -> Array:
+        """The probability of each onset and lasting source, from twice its log-likelihood ratio.
+
+        A negative ratio rules one out. An old onset stands for a longer stretch of time.
+        """
+        top = squared.max()
+        weights: Array = np.exp(np.maximum((squared - top) / (2 * tempering(top)), -60.0))
+        weights *= squared >= 0
+        weights *= np.outer(now - self.onsets, self.design.prior)
+        weights /= 1 + np.abs(sizes) / USUAL_POWER
+        return weights / float(weights.sum())
+
+
+def tempering(squared: float) -> float:
+    """By how much the error of the signatures weakens evidence of this strength."""
+    return 1 + SIGNATURE_ERROR**2 * squared
+
+
+def best_of(table: Array) -> tuple[int, int]:
+    """The slot and column of the largest value."""
+    return divmod(int(table.argmax()), int(table.shape[1]))

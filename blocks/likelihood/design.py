@@ -1,8 +1,10 @@
 """Every number that the likelihood detector needs, computed once."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from hotzone.blocks.cell.modes import exact_step
 from hotzone.blocks.cell.parameters import CellParameters
@@ -12,25 +14,26 @@ from hotzone.blocks.likelihood.plate import Plate
 from hotzone.blocks.likelihood.settings import Uncertainty
 
 HEAT, CURRENT, AMBIENT = range(3)
-"""The first loads. The extra heat at each node and the unknown heat in each zone may follow."""
+"""The first loads. The extra heat at each node may follow. Each zone's unknown heat comes last."""
 
-MAX_TRACKS = 4
 _MINUTES, _HOUR = 300.0, 3600.0
 _PARAMETER_MEMORY = 200 * _HOUR
 _LAG_TIMES = np.array([3.0, 12.0])
-_CELL_WIDE_PRIOR, _JUMP_PRIOR, _UNDER_SENSOR_PRIOR = 0.1, 0.02, 0.002
+_BURST_SPREADING = 20.0
+_SHARPNESS, _NEAR_FIELD = 1.5, 5.0
+_CELL_WIDE_PRIOR, _UNDER_SENSOR_PRIOR = 0.1, 0.002
 
 
 class Design:
     """The filter's matrices and the bank's hypotheses, for updates `period` seconds apart.
 
     The filter's state is the healthy cell's departure from an open-loop run of its model:
-    [modes | offsets | wander | lags | drivers | tracks]. A driver is an uncertain number, such as
-    the relative error of the conductivity, whose heat is linear in the field and the loads.
-    A track's state is the change in the power of a fault that has been found.
+    [modes | offsets | wander | rounding | lags | drivers | powers]. A driver is an uncertain
+    number, such as the conductivity's error, whose heat is linear in the field and the loads.
+    The powers are those of faults that have been found: one for each zone, and a cell-wide one.
 
     A hypothesis is a column of `causes`: a lasting watt at each place, a lasting watt spread
-    evenly, and a jump of 1 K in each sensor, in that order.
+    evenly, a jump of 1 K in each sensor, and a burst of heat that lifts each sensor by 1 K.
     """
 
     def __init__(
@@ -43,29 +46,38 @@ class Design:
     ) -> None:
         self.plate = plate = Plate(cell, layout.positions)
         self.period, self.sensors, self.modes = period, len(layout.places), len(plate.rates)
-        self.tracks = min(self.sensors + 1, MAX_TRACKS)
+        self.margin = uncertainty.margin
         self.decay, self.gain = exact_step(plate.rates, period)
+        self.cooling = math.exp(-period * min(max(plate.rates[0], 1 / _HOUR), 1 / _MINUTES))
+        """What is left of a fault's warmth after an update."""
         self.lag_decay: Array = np.exp(-period / _LAG_TIMES)
         self._add_hypotheses(layout)
         self._add_loads(layout, neighbours)
         self._add_filter(layout, uncertainty, neighbours)
 
     def _add_hypotheses(self, layout: SensorLayout) -> None:
-        plate, sensors, modes = self.plate, self.sensors, self.modes
+        plate, sensors = self.plate, self.sensors
         self.positions: Array = np.vstack([plate.grid.positions, layout.positions])
         self.places = len(self.positions)
         self.spacing: Array = plate.grid.positions[plate.grid.nx + 1]
         self.extent: Array = plate.grid.positions[-1]
         zones = [layout.zone_of((x, y)) - 1 for x, y in plate.grid.positions]
-        self.classes = np.concatenate([zones, np.arange(2 * sensors + 1)])
-        """Of each hypothesis: its zone from 0; K for cell-wide; K + 1 + k for sensor k's jump."""
+        self.classes = np.concatenate([zones, np.arange(sensors + 1)])
+        """Of each lasting source: its zone from 0, or K for cell-wide."""
+        self.sources = self.places + 1
         watts = np.vstack([np.eye(plate.grid.size), plate.sensor_weights, plate.grid.volume_shares])
-        self.causes = np.zeros((modes + sensors, len(self.classes)))
-        self.causes[:modes, : self.places + 1] = plate.forcing(watts).T
-        self.causes[modes:, self.places + 1 :] = np.eye(sensors)
-        others = np.repeat(
-            [_UNDER_SENSOR_PRIOR, _CELL_WIDE_PRIOR, _JUMP_PRIOR], [sensors, 1, sensors]
-        )
+        self.patterns: Array = np.ascontiguousarray(plate.forcing(watts).T)
+        """dz/dt from a watt of each lasting source."""
+        # Right under a sensor a source is sharper than the lattice can show.
+        sharpening = 1 + _SHARPNESS * plate.rates / (plate.rates + 1 / _NEAR_FIELD)
+        self.patterns[:, plate.grid.size : self.places] *= sharpening[:, None]
+        self.causes: Array = block_diag(self.patterns, np.eye(2 * sensors))
+        felt = np.maximum(plate.sensors / (plate.rates + 1 / _MINUTES) @ self.patterns, 1e-12)
+        self.felt: Array = felt / felt.sum(axis=0)
+        """How each source's warmth is shared among the sensors."""
+        gaps = np.abs(self.positions[:, None] - layout.positions) / self.spacing
+        self.near_sensor: Array = np.append(gaps.max(axis=2).min(axis=1) < 1.2, False) * 1.0
+        others = np.repeat([_UNDER_SENSOR_PRIOR, _CELL_WIDE_PRIOR], [sensors, 1])
         self.prior: Array = np.concatenate([plate.grid.volume_shares, others])
 
     def _add_loads(self, layout: SensorLayout, neighbours: bool) -> None:
@@ -73,7 +85,9 @@ class Design:
         own = plate.forcing(plate.cell.heat_shares)
         columns = [own, 0 * own, plate.rates * plate.uniform]
         if neighbours:
-            columns += [*plate.forcing(plate.spread(layout.grid)), *[0 * own] * self.sensors]
+            columns += [*plate.forcing(plate.spread(layout.grid))]
+        columns += [0 * own] * self.sensors
+        self.own_heat: Array = own
         self.loads = len(columns)
         self.load_gain: Array = self.gain[:, None] * np.array(columns).T
 
@@ -96,7 +110,8 @@ class Design:
 
         own = plate.forcing(shares)
         conduction, face, edges = plate.loss_matrices()
-        tilts = (2 * plate.grid.positions / plate.grid.positions[-1] - 1).T * shares
+        x, y = (2 * plate.grid.positions / plate.grid.positions[-1] - 1).T
+        tilts = np.array([x, y, (x**2 - 1 / 3) / 2, (y**2 - 1 / 3) / 2]) * shares
         lasting = [
             by_load(HEAT, doubt.heat * own),
             *(by_load(HEAT, doubt.heat_spread * tilt) for tilt in plate.forcing(tilts)),
@@ -116,8 +131,7 @@ class Design:
         for zone, share in enumerate(zone_shares):
             forcing = plate.forcing(share / share.sum())
             stray = by_load(one, doubt.stray_heat * forcing)
-            if neighbours:
-                stray += by_load(self.loads - self.sensors + zone, forcing)
+            stray += by_load(self.loads - self.sensors + zone, forcing / doubt.margin)
             drivers.append((_MINUTES, stray))
             drivers.append((_MINUTES, by_load(HEAT, doubt.heat_drift * share.sum() * forcing)))
         drivers = [(memory, table) for memory, table in drivers if table.any()]
@@ -129,29 +143,32 @@ class Design:
         plate, sensors, modes = self.plate, self.sensors, self.modes
         memories, tables = zip(*self._drivers(layout, doubt, neighbours), strict=True)
         self.first_offset, self.first_wander = modes, modes + sensors
-        self.first_lag, self.first_driver = modes + 2 * sensors, modes + 4 * sensors
-        self.first_track = self.first_driver + len(tables)
-        self.states = self.first_track + self.tracks
+        self.first_rounding = modes + 2 * sensors
+        self.first_lag, self.first_driver = modes + 3 * sensors, modes + 5 * sensors
+        self.first_power = self.first_driver + len(tables)
+        self.states = self.first_power + sensors + 1
         self.driver_gain: Array = self.gain[:, None, None] * np.stack(tables, axis=1)
 
         lag = doubt.lag / plate.cell.heat_capacity
-        spreads = np.concatenate(
+        spreads = doubt.margin * np.concatenate(
             [
-                np.repeat([doubt.offset, doubt.wander, lag, lag], sensors),
+                np.repeat([doubt.offset, doubt.wander, 0.0, lag, lag], sensors),
                 np.ones(len(tables) - 2),
                 [doubt.ambient, doubt.ambient_drift],
             ]
         )
-        per_sensor = np.repeat([np.inf, _MINUTES, _PARAMETER_MEMORY, _PARAMETER_MEMORY], sensors)
+        per_sensor = np.repeat([np.inf, _MINUTES, np.inf, *[_PARAMETER_MEMORY] * 2], sensors)
         kept = np.exp(-self.period / np.concatenate([per_sensor, memories]))
-        self.transition = np.diag(np.concatenate([self.decay, kept, np.ones(self.tracks)]))
-        self.transition[self.first_track - 2, self.first_track - 1] = self.period
-        self.process_noise: Array = np.pad(spreads**2 * (1 - kept**2), (modes, self.tracks))
-        self.jump_errors = np.zeros((self.states, modes + sensors))
+        self.transition = np.diag(np.concatenate([self.decay, kept, np.ones(sensors + 1)]))
+        self.transition[self.first_power - 2, self.first_power - 1] = self.period
+        self.process_noise: Array = np.pad(spreads**2 * (1 - kept**2), (modes, sensors + 1))
+        self.onset_errors = np.zeros((self.states, len(self.causes)))
         """The state error of each cause at its onset."""
-        self.jump_errors[modes : modes + sensors, modes:] = np.eye(sensors)
+        self.onset_errors[modes : modes + sensors, modes : modes + sensors] = np.eye(sensors)
+        bursts = plate.sensors * np.exp(-plate.rates * _BURST_SPREADING)
+        self.onset_errors[:modes, modes + sensors :] = bursts.T / (bursts * plate.sensors).sum(1)
         self.observation = np.zeros((sensors, self.states))
-        self.observation[:, : self.first_lag] = np.hstack([plate.sensors, *[np.eye(sensors)] * 2])
+        self.observation[:, : self.first_lag] = np.hstack([plate.sensors, *[np.eye(sensors)] * 3])
 
         # A cell that starts away from its ambient has a field that one reading can't tell.
         volumes = plate.grid.volume_shares
@@ -159,7 +176,7 @@ class Design:
         shapes = plate.project(np.array([x, y, x**2 - 1 / 3, y**2 - 1 / 3]) * volumes)
         self.warm_covariance: Array = 0.15**2 * shapes.T @ shapes
         """Of the modes at the start, for each squared kelvin between the cell and its ambient."""
-        self.covariance = np.diag(np.pad(spreads**2, (modes, self.tracks)))
+        self.covariance = np.diag(np.pad(spreads**2, (modes, sensors + 1)))
         self.covariance[:modes, :modes] = (
             np.outer(plate.uniform, plate.uniform) + doubt.ambient**2 * self.warm_covariance
         )

@@ -9,15 +9,16 @@ from hotzone.blocks.checks import require, require_non_negative, require_positiv
 from hotzone.blocks.core import ROOM_TEMPERATURE, Array, Block, Port, Signals, State, Steps
 from hotzone.blocks.detection.heat import detector_inputs, estimate_heat, heat_state
 from hotzone.blocks.detection.layout import SensorLayout
-from hotzone.blocks.likelihood.design import AMBIENT, design_for
+from hotzone.blocks.likelihood.design import AMBIENT, HEAT, design_for
 from hotzone.blocks.likelihood.health import Health
-from hotzone.blocks.likelihood.monitor import MAPS, Monitor
+from hotzone.blocks.likelihood.monitor import Monitor
 from hotzone.blocks.likelihood.settings import (
     TYPICAL,
     Uncertainty,
     samples_per_update,
     threshold_for,
 )
+from hotzone.blocks.likelihood.tracks import MAPS, map_row
 from hotzone.blocks.likelihood.windows import Window, average_loads, summarise
 from hotzone.blocks.sensors import per_sensor
 
@@ -107,6 +108,8 @@ class LikelihoodDetector(Block):
             "filled": np.array(0),
             "last_reading": np.full(design.sensors, np.nan),
             "carried_loads": np.full(design.loads, np.nan),
+            "last_heat": np.array(np.nan),
+            "carried_jolt": np.array(0.0),
             "reference": np.array(np.nan),
             "latest": np.zeros(2 * design.sensors + 1 + 13 * (design.sensors + 1)),
         }
@@ -117,13 +120,19 @@ class LikelihoodDetector(Block):
         return self.design.plate.grid
 
     def likelihood_map(self, episode: int) -> Array | None:
-        """The probability of each node of `map_grid`, if the episode is one of the last 16."""
+        """The probability of each node of `map_grid`, for the first and the last 8 episodes."""
         last = int(self.state["episodes"])
-        if not max(last - MAPS, 0) < episode <= last:
+        if not 0 < episode <= last or MAPS // 2 < episode <= last - MAPS // 2:
             return None
-        on_grid, under_sensors = np.split(self.state["maps"][episode % MAPS], [self.map_grid.size])
+        chances = self.state["maps"][map_row(episode)]
+        on_grid, under_sensors = np.split(chances, [self.map_grid.size])
         weights = on_grid + under_sensors @ self.design.plate.sensor_weights + 1e-300
         return np.asarray(weights / weights.sum())
+
+    def health(self, state: State) -> Health:
+        """The judge of this detector's sensors, working on `state`."""
+        design = self.design
+        return Health(state, self.noise_std, self.resolution, design.period, design.margin)
 
     def advance(
         self,
@@ -141,7 +150,8 @@ class LikelihoodDetector(Block):
         heat = estimate_heat(
             self.cell, state, dt, current, voltage, reading, ambient, entropic=True
         )
-        others = [rows for rows in (extra_heat, unknown_heat) if rows is not None]
+        others = [] if extra_heat is None else [extra_heat]
+        others.append(np.zeros(reading.shape) if unknown_heat is None else unknown_heat)
         filled = int(state["filled"])
         rows = np.column_stack([reading, heat, current, ambient, *others])
         rows = np.vstack([state["samples"][:filled], rows])
@@ -180,7 +190,8 @@ class LikelihoodDetector(Block):
         loads, state["carried_loads"] = average_loads(
             windows[:, :, sensors:], state["carried_loads"]
         )
-        health = Health(state, self.noise_std, self.resolution, design.period)
+        jolts = self._jolts(windows[:, :, sensors + HEAT])
+        health = self.health(state)
         monitor = Monitor(design, state, health, self.threshold)
         first = 0
         if np.isnan(state["reference"]):
@@ -188,8 +199,7 @@ class LikelihoodDetector(Block):
             first = int(present.any(axis=1).argmax()) if present.any() else len(table)
             table[:first] = 0.0
             for row in table[:first]:
-                for k in range(sensors):
-                    health.weigh(k, Window(*[0.0] * 8), 0.0)
+                health.weigh([Window(*[0.0] * 8)] * sensors, np.zeros(sensors), is_sure=False)
                 row[:sensors] = state["failed"]
             if first < len(table):
                 state["reference"][...] = means[first, present[first] > 0].mean()
@@ -198,11 +208,24 @@ class LikelihoodDetector(Block):
         loads[:, AMBIENT] -= state["reference"]
         for index in range(first, len(table)):
             summary = [Window(*values) for values in summaries[index].tolist()]
-            monitor.update(summary, loads[index], float(starts[index]))
+            monitor.update(summary, loads[index], jolts[index], float(starts[index]))
             row = table[index]
-            row[:sensors] = np.logical_or(state["failed"], state["jumped"])
+            row[:sensors] = monitor.sensor_faults()
             row[sensors], row[sensors + 1 : 2 * sensors + 1] = monitor.statistic, monitor.innovation
             row[2 * sensors + 1 :] = state["findings"].ravel()
+
+    def _jolts(self, heat: Array) -> list[float]:
+        """J² for each window: a load that differs from the last sample's may have changed earlier.
+
+        Part of that heat shows only in the next window's mean, so it counts there too.
+        """
+        state = self.state
+        before = heat[0, 0] if np.isnan(state["last_heat"]) else state["last_heat"]
+        steps = np.diff(heat.ravel(), prepend=before).reshape(heat.shape) * self.sample_time
+        own = (steps**2).sum(axis=1) / 3
+        jolts = own + np.append(state["carried_jolt"], own[:-1]) * (self.window > 1)
+        state["last_heat"][...], state["carried_jolt"][...] = heat[-1, -1], own[-1]
+        return list(jolts.tolist())
 
 
 def _held_between_updates(values: Array, lengths: ArrayLike, rows: int) -> Array:

@@ -20,9 +20,13 @@ class HealthyFilter:
         self.transition, self.observation = design.transition.copy(), design.observation.copy()
         self.variances = self.covariance.reshape(-1)[:: design.states + 1]
         """The covariance's diagonal, as a view."""
+        self.kept = self.transition.reshape(-1)[:: design.states + 1]
+        """The transition's diagonal, as a view."""
+        self.rounding = slice(design.first_rounding, design.first_lag)
         self._regressors = np.ones(design.modes + design.loads + 1)
-        self._drivers = self.transition[: design.modes, design.first_driver : design.first_track]
+        self._drivers = self.transition[: design.modes, design.first_driver : design.first_power]
         self._driver_gain = design.driver_gain.reshape(self._drivers.size, -1)
+        self._own_heat = design.margin**2 * np.outer(design.own_heat, design.own_heat)
         rows = np.arange(design.sensors)[:, None]
         self._lags = (rows, design.first_lag + rows + design.sensors * np.arange(2))
 
@@ -39,8 +43,13 @@ class HealthyFilter:
         modes = self.design.modes
         self.covariance[:modes, :modes] += above_ambient**2 * self.design.warm_covariance
 
-    def predict(self, loads: Array, fault_field: Array) -> None:
+    def predict(self, loads: Array, fault_field: Array, jolt: float, weighing: Array) -> None:
+        """`jolt` is the variance, in J², of the heat that was made between the samples.
+
+        `weighing` comes from `Health.weigh`.
+        """
         design, modes = self.design, self.design.modes
+        self.kept[self.rounding] = weighing[1]
         np.add(self.nominal, fault_field, out=self._regressors[:modes])
         self._regressors[modes:-1] = loads
         self._drivers[:] = self._driver_gain.dot(self._regressors).reshape(modes, -1)
@@ -51,13 +60,18 @@ class HealthyFilter:
         self.estimate[:] = self.transition.dot(self.estimate)
         self.transition.dot(self.covariance).dot(self.transition.T, out=self.covariance)
         self.variances += design.process_noise
+        self.variances[self.rounding] += weighing[2]
+        if jolt:
+            self.covariance[:modes, :modes] += jolt * self._own_heat
 
     def expected(self, estimate: Array) -> Array:
         """The readings that go with this estimate."""
-        return np.add(self.design.plate.sensors.dot(self.nominal), self.observation.dot(estimate))
+        return np.asarray(
+            self.design.plate.sensors.dot(self.nominal) + self.observation.dot(estimate)
+        )
 
     def expected_variances(self) -> Array:
-        return np.add.reduce(self.observation.dot(self.covariance) * self.observation, axis=1)
+        return np.asarray((self.observation.dot(self.covariance) * self.observation).sum(axis=1))
 
     def correct(self, innovation: Array, noise: Array) -> tuple[Array, Array, Array]:
         """Use the readings whose `noise` variance is finite.

@@ -5,247 +5,258 @@ import math
 import numpy as np
 
 from hotzone.blocks.core import Array, State
-from hotzone.blocks.likelihood.bank import SLOTS, Bank, slot_for
+from hotzone.blocks.likelihood.bank import SLOTS, Bank, best_of, slot_for, tempering
 from hotzone.blocks.likelihood.design import Design
 from hotzone.blocks.likelihood.filter import HealthyFilter
 from hotzone.blocks.likelihood.health import Health
-from hotzone.blocks.likelihood.track import (
-    EPISODE,
-    FIELDS,
-    PEAK_MEMORY,
-    RESTLESS,
-    SIGNATURE_ERROR,
-    Track,
-)
+from hotzone.blocks.likelihood.locator import Locator
+from hotzone.blocks.likelihood.tracks import CLEARING, ECHO, POWER, Tracks
 from hotzone.blocks.likelihood.windows import Window
 
-MAPS = 16
-"""The maps of this many episodes are kept."""
-MASKING = 0.02
-"""A new fault's power is uncertain by this share of the strongest recent fault's."""
-SLOPE_ERROR = 0.3
-"""How far a reading may stray in a second, as a share of what a found fault adds in one."""
+SLOPE_ERROR, BEND_ERROR = 0.07, 0.8
+"""How far a reading may stray in an update, as shares of a found fault's rise and of its change."""
 MARGIN = 6.0
 """The lead in squared standard deviations by which one explanation beats another."""
+CALM = 0.8
+"""Below this share of the threshold, nothing new seems to be starting."""
+DOUBTFUL = 3.0
+"""Standard deviations below which a fault that is being located is dropped."""
 COOLING_PRIOR = 0.01
-PATIENCE = 10
-"""Updates for which an alarm may wait until its kind is clear."""
+PATIENCE = 20.0
+"""Seconds, or at least two updates, for which a verdict may wait until its kind is clear."""
 REPORTED_JUMP = 0.1
+SWITCHING_JUMP = 0.3
+"""Kelvin for each watt of a known fault: a smaller jump may be that fault switching."""
 
 
 class Monitor:
-    """Works in place on a block's state. Times count from the block's first sample."""
+    """Works in place on a block's state."""
 
     def __init__(self, design: Design, state: State, health: Health, threshold: float) -> None:
         self.design, self.state, self.health, self.threshold = design, state, health, threshold
         self.filter = HealthyFilter(design, state)
-        self.search = Bank(design, state, 0)
-        self._tracks = [Track(self.filter, state, index) for index in range(design.tracks)]
-        self.active = [track for track in self._tracks if track.values[EPISODE]]
-        self.now = self.statistic = 0.0
+        self.search, self.locator = Bank(design, state, 0), Locator(design, state)
+        self.tracks = Tracks(self.filter, self.locator, state)
+        self.now = self.statistic = self.extreme = self.strength = 0.0
         self.innovation = np.zeros(design.sensors)
 
     @staticmethod
     def initial_state(design: Design) -> State:
-        sensors = design.sensors
+        counters = ("updates", "waiting", "kept_slot", "reported", "events")
+        per_sensor = ("fitted", "travel_expected", "jumped", "slack", "rise", "chills", "chilled")
         return {
             **HealthyFilter.initial_state(design),
-            **Bank.initial_state(design, design.tracks + 1),
-            **Health.initial_state(sensors),
-            **{name: np.array(0) for name in ("updates", "waiting", "episodes")},
-            **{name: np.zeros(sensors) for name in ("fitted", "jumped", "slack")},
-            **{name: np.zeros(design.modes) for name in ("fault_field", "leftover")},
-            "strongest": np.array(0.0),
+            **Bank.initial_state(design, 2),
+            **Health.initial_state(design.sensors),
+            **Locator.initial_state(design),
+            **Tracks.initial_state(design),
+            **{name: np.array(0) for name in counters},
+            **{name: np.array(0.0) for name in ("now", "doubtful")},
+            **{name: np.zeros(design.sensors) for name in per_sensor},
+            "followed_field": np.zeros(design.modes),
             "surprise": np.zeros(SLOTS),
-            "tracks": np.zeros((design.tracks, len(FIELDS))),
-            "responses": np.zeros((design.tracks, design.modes)),
-            "findings": np.zeros((sensors + 1, 13)),
-            "maps": np.zeros((MAPS, design.places)),
         }
 
-    def update(self, windows: list[Window], loads: Array, start: float) -> None:
-        """Take one window of each sensor, which began at the time `start`."""
-        state, search = self.state, self.search
-        count = int(state["updates"])
-        state["updates"] += 1
-        self.now = start + self.design.period / 2
-        onset = self.now - self.design.period
-        if not count:
-            for slot in range(SLOTS):
-                search.restart(slot, onset)
-        slot = slot_for(count)
-        search.restart(slot, onset)
-        state["surprise"][slot] = 0.0
-        self._predict(loads)
-        white, observation, gain = self.filter.correct(*self._screen(windows))
-        if self.active:
-            white = self._follow(white, observation, gain)
-        search.weigh(search.correct(observation, gain), white)
-        state["surprise"] += white.dot(white) - 2 * len(white)
-        state["fitted"][:] = self.filter.expected(self._cleaned())
+    def sensor_faults(self) -> Array:
+        state = self.state
+        return np.asarray(state["failed"] + np.abs(state["jumped"]) + state["chilled"] > 0)
 
-        spread = search.information
-        if state["strongest"]:
-            spread = spread + (MASKING * state["strongest"] * spread) ** 2
-        signed = search.score / np.sqrt(spread)
-        self.statistic = max(float(signed[:, : self.design.places + 1].max()), 0.0)
-        if max(signed.max(), -signed.min()) < self.threshold:
+    def update(self, windows: list[Window], loads: Array, jolt: float, start: float) -> None:
+        """Take one window of each sensor, which began at the time `start`."""
+        design, state, search = self.design, self.state, self.search
+        state["now"][...] = self.now = start + design.period / 2
+        self._add_onset()
+        is_sure = not state["events"] or self.tracks.is_idle
+        weighing = self.health.weigh(windows, state["travel_expected"], is_sure)
+        self._predict(loads, jolt, weighing)
+        noise = weighing[0]
+        white, observation, gain = self.filter.correct(self._screen(windows, noise), noise)
+        if self.locator.count:
+            seen = self.locator.bank.correct(observation, gain, white)
+            self.strength = self.locator.refit(self.tracks.free)
+            white = white - seen[:, self.locator.slot, : design.modes].dot(self.locator.cause)
+        search.correct(observation, gain, white)
+        state["surprise"] += white.dot(white) - 2 * len(white)
+
+        signed = search.score / np.sqrt(search.information)
+        self.statistic = max(float(signed[:, : design.sources].max()), 0.0)
+        self.extreme = max(float(signed.max()), -float(signed.min()))
+        if self.extreme < self.threshold:
             state["waiting"][...] = 0
+            if self.locator.count:
+                self._locate()
         elif self._judge(signed):
             search.forget()
             state["waiting"][...] = state["surprise"][:] = 0
+            state["events"] += 1
+        cleaned = self._cleaned()
+        state["fitted"][:] = self.filter.expected(cleaned) - cleaned[self.filter.rounding]
+        if state["events"]:
+            self.tracks.follow(cleaned[design.first_power :])
+
+    def _add_onset(self) -> None:
+        state, count = self.state, int(self.state["updates"])
+        state["updates"] += 1
+        for slot in [slot_for(count)] if count else range(SLOTS):
+            if not (state["waiting"] and slot == state["kept_slot"]):
+                self.search.restart(slot, self.now - self.design.period)
+                state["surprise"][slot] = 0.0
 
     def _cleaned(self) -> Array:
-        """The filter's estimate, with the faults that have been found."""
-        return sum((track.error() for track in self.active), self.filter.estimate)
+        """The filter's estimate, with the fault that is being located."""
+        estimate = self.filter.estimate
+        return estimate + self.locator.error() if self.locator.count else estimate
 
-    def _predict(self, loads: Array) -> None:
-        design, state = self.design, self.state
-        for track in self.active:
-            track.prepare()
-        self.filter.predict(loads, state["fault_field"])
+    def _predict(self, loads: Array, jolt: float, weighing: Array) -> None:
+        design, state, locator = self.design, self.state, self.locator
+        field = state["followed_field"]
+        if state["events"]:
+            powers = self._cleaned()[design.first_power :]
+            unknown = loads[-design.sensors :]
+            unknown[:] = np.hypot(unknown, self.tracks.prepare(powers))
+            step = (design.decay - 1) * field + design.gain * powers.dot(self.tracks.patterns)
+            field += step
+            if locator.count:
+                field = field + (located := locator.field(self.now))
+                step += located - locator.field(self.now - design.period)
+            rise = design.plate.sensors.dot(step)
+            slack = (SLOPE_ERROR * rise) ** 2 + (BEND_ERROR * (rise - state["rise"])) ** 2
+            state["slack"][:], state["rise"][:] = np.maximum(slack, 0.7 * state["slack"]), rise
+            self.filter.variances[design.first_wander : design.first_rounding] += state["slack"]
+            state["chills"] *= design.cooling
+            state["chilled"] *= state["chills"] > 0.3
+        self.filter.predict(loads, field, jolt, weighing)
         self.search.predict(self.filter.transition)
-        if not state["episodes"]:
-            return
-        before = sum((track.field() for track in self.active), state["leftover"].copy())
-        state["leftover"] *= design.decay
-        state["strongest"] *= math.exp(-design.period / PEAK_MEMORY)
-        for track in self.active:
-            track.predict()
-        state["fault_field"][:] = sum((t.field() for t in self.active), state["leftover"])
-        rise = design.plate.sensors.dot(state["fault_field"] - before)
-        state["slack"][:] = np.maximum((SLOPE_ERROR * rise) ** 2, 0.95 * state["slack"])
-        self.filter.variances[design.first_wander : design.first_lag] += state["slack"]
+        if locator.count:
+            locator.bank.predict(self.filter.transition)
 
-    def _screen(self, windows: list[Window]) -> tuple[Array, Array]:
-        """The filter's innovation and the noise variance of each sensor: inf leaves it out."""
-        healthy, health = self.filter, self.health
-        expected = raw = healthy.expected(healthy.estimate)
-        if self.active:
-            expected = healthy.expected(self._cleaned())
-        travels, variances = expected - self.state["fitted"], healthy.expected_variances()
-        noise, innovation = np.empty(len(windows)), np.zeros(len(windows))
-        for k, (window, travel) in enumerate(zip(windows, travels.tolist(), strict=True)):
-            noise[k], wander = health.weigh(k, window, 0.0 if self.active else travel)
-            healthy.variances[self.design.first_wander + k] += wander
+    def _screen(self, windows: list[Window], noise: Array) -> Array:
+        """The filter's innovation. A glitch gets an infinite `noise`."""
+        healthy, travels = self.filter, self.state["travel_expected"]
+        cleaned = self._cleaned()
+        expected = healthy.expected(cleaned)
+        raw = healthy.expected(healthy.estimate) if self.locator.count else expected
+        travels[:] = expected - cleaned[self.filter.rounding] - self.state["fitted"]
+        variances, self.innovation = healthy.expected_variances() + noise, np.zeros(len(windows))
+        for k, window in enumerate(windows):
             if noise[k] < math.inf:
-                innovation[k] = error = window.mean - window.shift * travel - expected[k]
-                if health.is_glitch(k, window, error, noise[k] + wander + variances[k]):
+                self.innovation[k] = error = window.mean - window.shift * travels[k] - expected[k]
+                if self.health.is_glitch(k, window, error, variances[k]):
                     noise[k] = math.inf
-        self.innovation = innovation
-        return innovation + (expected - raw), noise
+        return np.asarray(self.innovation + (expected - raw))
 
-    def _follow(self, white: Array, observation: Array, gain: Array) -> Array:
-        """Update each track on what the others leave unexplained. Returns what they all leave."""
-        design, state = self.design, self.state
-        parts = [observation.dot(track.error()) for track in self.active]
-        white = white - sum(parts)
-        maps = []
-        for track, part in zip(self.active, parts, strict=True):
-            signatures = track.bank.correct(observation, gain)
-            track.bank.weigh(signatures, white + part)
-            maps.append(track.locate([t.zone for t in self.active if t is not track], self.now))
-            slot, column = track.best
-            signature = signatures[:, slot * len(design.classes) + column]
-            white = white + part - track.bank.size(slot, column) * signature
-        cleaned = self._cleaned().copy()
-        state["findings"][:] = 0.0
-        for track, weights in zip(list(self.active), maps, strict=True):
-            if track.follow(float(cleaned[track.row])):
-                self._report(track, weights)
-            else:
-                self._close(track)
-        return white
+    def _locate(self) -> None:
+        state, tracks = self.state, self.tracks
+        state["age"] += 1
+        age = int(state["age"])
+        if age & (age - 1) == 0 or (age < 256 and age % 8 == 0):
+            self._split(self.threshold**2 * tempering(self.strength))
+        if self.extreme < CALM * self.threshold:
+            tracks.commit(self.now)
+        doubtful = self.strength < min(DOUBTFUL, 0.6 * self.threshold) ** 2
+        state["doubtful"][...] = state["doubtful"] + self.design.period if doubtful else 0.0
+        if state["doubtful"] >= CLEARING:
+            zones = tracks.located
+            self._take_over()
+            tracks.findings[zones] = tracks.described[zones] = 0.0
 
-    def _report(self, track: Track, weights: Array) -> None:
-        state, episode = self.state, track.values[EPISODE]
-        finding = state["findings"][track.zone]
-        finding[0], finding[1:] = episode, track.describe(weights).ravel()
-        state["maps"][int(episode) % MAPS] = weights[:, : self.design.places].sum(axis=0)
-        state["strongest"][...] = max(float(state["strongest"]), min(track.power, finding[7]))
+    def _split(self, needed: float) -> bool:
+        if self.locator.count != 1 or not self.locator.split(
+            self.tracks.free, self.strength, needed
+        ):
+            return False
+        self.tracks.commit(self.now)
+        return True
 
-    def _close(self, track: Track) -> None:
-        self.state["leftover"] += track.field()
-        track.close()
-        self.state["errors"][:, track.row] = 0.0
-        self.active.remove(track)
+    def _take_over(self) -> None:
+        if self.locator.count:
+            self.state["followed_field"] += self.tracks.take_over(self.now)
 
     def _judge(self, signed: Array) -> bool:
         """Act on a statistic beyond the threshold. False: wait for more evidence."""
-        design, search, state = self.design, self.search, self.state
+        design, state, search = self.design, self.state, self.search
         state["waiting"] += 1
-        patient = state["waiting"] <= PATIENCE
-        whole, heat = design.sensors, slice(design.places + 1)
+        patient = int(state["waiting"]) <= max(round(PATIENCE / design.period), 2)
+        jumps = slice(design.sources, design.sources + design.sensors)
         squared = signed**2
-        slot, column = _argmax(squared[:, heat.stop :])
-        lead = squared[slot, heat.stop + column] - squared[:, heat].max()
-        if lead > -MARGIN and not state["climbing"][column] and state["slack"][column] < 0.02**2:
-            best = (slot, heat.stop + column)
-            misfit = state["surprise"][slot] - 1.0001 * search.score[best] * search.size(*best)
-            flat = misfit < 3 * MARGIN or search.size(*best) < 0
+        slot, k = best_of(squared[:, jumps])
+        state["kept_slot"][...] = slot
+        size = search.size(slot, jumps.start + k)
+        burst = np.maximum(signed[:, jumps.stop + k], 0.0).max() ** 2
+        lead = squared[slot, jumps.start + k] - max(squared[:, : design.sources].max(), burst)
+        known = max(self.tracks.peak[k], self.tracks.findings[k, POWER])
+        if lead > -MARGIN and not state["climbing"][k] and abs(size) > SWITCHING_JUMP * known:
+            misfit = state["surprise"][slot] - 1.0001 * squared[slot, jumps.start + k]
+            flat = misfit < 3 * MARGIN or size < 0
             if flat and lead > MARGIN and state["waiting"] > 1:
-                self.filter.accept(search.error(*best), search.size(*best), 0.0)
-                self.filter.accept(search.error(*best), 0.0, search.size(*best) ** 2)
-                state["jumped"][column] += search.size(*best)
-                if abs(state["jumped"][column]) < REPORTED_JUMP:
-                    state["jumped"][column] = 0.0
+                self._jump(k, search.error(slot, jumps.start + k), size)
                 return True
             if flat and patient:
                 return False
+        return self._judge_heat(signed[:, : design.sources], patient)
 
-        squared, classes = squared[:, heat], design.classes[heat]
-        top = squared.max()
-        scale = 2 + 2 * SIGNATURE_ERROR**2 * top
-        weights = np.exp((squared - top) / scale) * search.prior(self.now)[:, heat]
-        for track in self.active:
-            if squared[:, track.best[1]].max() > top - MARGIN * scale / 2:
-                return self._change(track, squared)
-        warm = signed[:, heat] > 0
-        weights *= np.where(warm, 1.0, COOLING_PRIOR)
-        shares = np.bincount(classes, (weights * warm).sum(axis=0)) / weights.sum()
-        if shares.sum() < 0.5:
-            best = _argmax(weights * ~warm)
-            owner = [track for track in self.active if track.zone == classes[best[1]]]
-            return self._change(owner[0], squared) if owner else self._relearn(*best)
-        if patient and (self.statistic < self.threshold or 0.2 < shares[whole] < 0.9):
-            return False
-        if self.statistic < self.threshold:
-            return False
-        zone = whole if shares[whole] >= 0.9 else int(shares[:whole].argmax())
-        for track in self.active:
-            if track.zone == zone:
-                return self._change(track, squared)
-        for track in self._tracks:
-            if not track.values[EPISODE]:
-                state["episodes"] += 1
-                best = _argmax(weights * warm * (classes == zone))
-                track.open(search, *best, float(state["episodes"]), self.now)
-                taken = [other.zone for other in self.active]
-                self.active = [track for track in self._tracks if track.values[EPISODE]]
-                weights = track.locate(taken, self.now)
-                track.follow(0.0)
-                self._report(track, weights)
-                return True
-        return self._relearn(*_argmax(weights))
-
-    def _change(self, track: Track, squared: Array) -> bool:
-        """A fault that is known has grown or shrunk."""
-        column = track.best[1]
-        slot = int(squared[:, column].argmax())
-        size, error = self.search.size(slot, column), self.search.error(slot, column)
-        error[track.row] += 1.0
+    def _jump(self, k: int, error: Array, size: float) -> None:
+        self._take_over()
         self.filter.accept(error, size, size**2)
-        track.values[RESTLESS] = max(track.values[RESTLESS], size**2)
+        jumped = self.state["jumped"]
+        jumped[k] += size
+        if abs(jumped[k]) < max(REPORTED_JUMP, 0.2 * abs(size)):
+            jumped[k] = 0.0
+
+    def _judge_heat(self, signed: Array, patient: bool) -> bool:
+        design, search, tracks, whole = self.design, self.search, self.tracks, self.design.sensors
+        squared, warm = signed**2, signed > 0
+        sizes = search.score[:, : design.sources] / search.information[:, : design.sources]
+        weights = search.weights(squared, sizes, self.now)
+        is_strong = self.statistic > CALM * self.threshold
+        if is_strong and tracks.is_idle and self.state["chills"].max() < 0.3:
+            weights *= np.where(warm, 1.0, COOLING_PRIOR)
+        is_warm = bool((weights * warm).sum() > 0.5 * weights.sum())
+        weights *= warm == is_warm
+        shares = np.bincount(design.classes, weights.sum(axis=0)) / weights.sum()
+        zone = whole if shares[whole] >= 0.9 else int(shares[:whole].argmax())
+        top = float(squared.max())
+        is_unclear = top < self.threshold**2 or 0.2 < shares[whole] < 0.9
+        if patient and is_unclear and self.extreme < 2 * self.threshold:
+            return False
+        is_elsewhere = is_warm and is_strong and zone not in tracks.located
+        if (is_elsewhere or whole in tracks.located) and self._split(
+            max(0.7 * top, self.threshold**2 * tempering(self.strength) / 4)
+        ):
+            return True
+        young = tracks.located if self.locator.is_young else []
+        self._take_over()
+
+        weights *= design.classes == zone
+        slot, column = best_of(weights)
+        if (owner := self._owner(squared, sizes, is_warm)) >= 0:
+            zone, column = owner, int(tracks.columns[owner])
+            slot = int(squared[:, column].argmax())
+        elif not tracks.is_on(zone):
+            watts = math.exp(np.vdot(weights, np.log(np.abs(sizes) + 1e-9)) / weights.sum())
+            if is_warm and tracks.is_new(zone, watts):
+                self.state["doubtful"][...] = tracks.restless[zone] = 0.0
+                self.locator.open(search, zone, top, self.now)
+                self.strength = self.locator.refit(tracks.free)
+                tracks.commit(self.now)
+                return True
+            if watts > tracks.peak[zone]:
+                tracks.aim(zone, column)
+            if not is_warm and zone < whole and watts > tracks.peak.max():
+                self.state["chills"][zone] += 1.0
+                self.state["chilled"][zone] += self.state["chills"][zone] > 1.5
+        if zone in young:
+            tracks.widen(zone)
+        tracks.change(zone, search.error(slot, column), float(sizes[slot, column]))
         return True
 
-    def _relearn(self, slot: int, column: int) -> bool:
-        """The cell is cooler than any fault explains, so its parameters must have changed."""
-        size = self.search.size(slot, column)
-        self.filter.accept(self.search.error(slot, column), size, size**2)
-        drivers = slice(self.design.first_driver, self.design.first_track)
-        self.filter.variances[drivers] += self.design.covariance.diagonal()[drivers]
-        return True
-
-
-def _argmax(table: Array) -> tuple[int, int]:
-    return divmod(int(table.argmax()), table.shape[1])
+    def _owner(self, squared: Array, sizes: Array, is_warm: bool) -> int:
+        """The known fault whose change explains the evidence about as well as anything, or −1."""
+        tracks, top = self.tracks, float(squared.max())
+        owner, lowest = -1, top - MARGIN * tempering(top)
+        for track, column in enumerate(tracks.columns):
+            slot = int(squared[:, column].argmax())
+            is_echo = abs(sizes[slot, column]) < (ECHO if is_warm else 1.0) * tracks.peak[track]
+            if (tracks.is_on(track) or is_echo) and squared[slot, column] > lowest:
+                owner, lowest = track, squared[slot, column]
+        return owner

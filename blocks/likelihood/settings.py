@@ -16,12 +16,12 @@ _TESTS_PER_SENSOR = 2.0
 
 @dataclass(frozen=True, kw_only=True)
 class Uncertainty:
-    """How far a healthy cell may be from its model: standard deviations, all assumed."""
+    """How far a healthy cell may be from its model: standard deviations. Defaults are assumed."""
 
     heat: float = 0.15
     """Of the cell's own heat, as a fraction."""
-    heat_spread: float = 0.03
-    """Of that heat's tilt along x and along y, as a fraction."""
+    heat_spread: float = 0.15
+    """Of that heat's tilt and bow along x and along y, as a fraction."""
     heat_drift: float = 0.002
     """Of that heat in each zone, as a fraction that changes within minutes."""
     voltage: float = 0.003
@@ -43,9 +43,12 @@ class Uncertainty:
     """Watts in each zone that come and go within minutes, whatever the load."""
     extra_heat: float = 0.2
     """Of the `extra_heat` input, as a fraction."""
+    margin: float = 1.0
+    """A factor on all of these and on the noise, for errors with heavier tails than a Gaussian."""
 
     def __post_init__(self) -> None:
         require_non_negative(**asdict(self))
+        require(self.margin >= 1, f"margin is {self.margin}: expected 1 or more")
 
 
 TYPICAL = Uncertainty()

@@ -22,6 +22,8 @@ class Likelihood(Detector):
         self.name, self.block, self.blocks = name, block, [name]
         self.alarm_ports = [f"{name}.alarm", f"{name}.cell_wide"]
         self.record = [f"{name}.{port.name}" for port in block.outputs]
+        estimates = [key + end for key in ("x", "y", "power", "onset") for end in _ENDS]
+        self.stepwise = [f"{name}.{key}" for key in estimates if key != "power"]
 
     def findings(self, trace: Trace) -> Findings:
         block = self.block

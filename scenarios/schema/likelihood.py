@@ -27,6 +27,7 @@ _FIELDS = {
     "ambient_drift_K_h": ("ambient_drift", 1 / 3600),
     "stray_heat_W": ("stray_heat", 1.0),
     "neighbour_heat": ("extra_heat", 1.0),
+    "margin": ("margin", 1.0),
 }
 
 
@@ -48,6 +49,7 @@ class UncertaintyTable(Section):
     ambient_drift_K_h: Amount | None = None
     stray_heat_W: Amount | None = None
     neighbour_heat: Share | None = None
+    margin: Annotated[float, Field(ge=1, le=100)] | None = None
 
     @classmethod
     def describe(cls, uncertainty: Uncertainty) -> "UncertaintyTable":
