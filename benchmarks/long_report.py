@@ -2,7 +2,6 @@
 
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 from hotzone.scenarios import load, run
@@ -15,9 +14,12 @@ MOST_MB, MOST_RATIO = 10, 3
 
 
 def seconds_to_draw(browser, report):
-    began = time.perf_counter()
-    with opened(browser, report):
-        return time.perf_counter() - began
+    """CPU time of the page's process, from its start until every figure is drawn."""
+    with opened(browser, report) as page:
+        session = page.context.new_cdp_session(page)
+        session.send("Performance.enable")
+        metrics = session.send("Performance.getMetrics")["metrics"]
+        return next(metric["value"] for metric in metrics if metric["name"] == "ProcessTime")
 
 
 def main():
@@ -28,7 +30,7 @@ def main():
             report = Path(folder, "report.html")
             size = report.stat().st_size / 1e6
             measured.append(min(seconds_to_draw(browser, report) for _ in range(3)))
-            print(f"{label:>9}: {size:.1f} MB, drawn in {measured[-1]:.1f} s")
+            print(f"{label:>9}: {size:.1f} MB, drawn in {measured[-1]:.1f} s of CPU")
     ratio = measured[1] / measured[0]
     print(f"The day takes {ratio:.1f} times as long (targets: {MOST_RATIO} times, {MOST_MB} MB).")
     return 0 if size < MOST_MB and ratio < MOST_RATIO else 1

@@ -115,7 +115,9 @@ def place_cell(
     def sections() -> list[Section]:
         from hotzone.scenarios.report.placement import gain_sections
 
-        return gain_sections(scenario, layout, findings, summary["warnings"])
+        nodes = ", ".join(map(str, summary["sensors"]))
+        headline = f"Sensor node{'s' * (len(layout.places) > 1)}: {nodes}."
+        return gain_sections(scenario, layout, [headline, *findings], summary["warnings"])
 
     return Placed(summary, scenario, layout, [*findings, "", *zone_map(layout)], sections)
 

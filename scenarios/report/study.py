@@ -73,7 +73,7 @@ def _delays(summary: dict[str, Any], cases: Sequence[Case]) -> Figure:
         traces.append(trace(reading.title, delays, index, **look))
     return new_figure(
         traces,
-        height=130 + 24 * len(names),
+        height=220 + 24 * len(names),
         legend={"y": 1},
         xaxis={
             "type": "log",

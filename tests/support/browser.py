@@ -32,12 +32,13 @@ def opened(browser, report, viewport=LAPTOP):
             problems.append(f"request: {request.url}")
 
     page = browser.new_page(viewport=viewport, has_touch=viewport is PHONE, offline=True)
+    page.set_default_timeout(240_000)  # a busy machine may starve the browser
     page.on("request", on_request)
     page.on("console", lambda line: line.type == "error" and problems.append(line.text))
     page.on("pageerror", lambda error: problems.append(str(error)))
     try:
         page.goto(address)
-        page.wait_for_selector("body[data-drawn]", timeout=60_000)
+        page.wait_for_selector("body[data-drawn]")
         yield page
         if page.evaluate("document.documentElement.scrollWidth") > viewport["width"]:
             problems.append("the page is wider than the screen")

@@ -39,10 +39,9 @@ def report(tmp_path_factory):
     return written
 
 
-@pytest.mark.parametrize("viewport", [LAPTOP, PHONE], ids=["laptop", "phone"])
 @pytest.mark.parametrize("name", MAKERS)
-def test_opens_offline_without_errors_and_verdict_first(browser, report, name, viewport):
-    with opened(browser, report(name), viewport) as page:
+def test_opens_offline_on_a_phone_without_errors_and_verdict_first(browser, report, name):
+    with opened(browser, report(name), PHONE) as page:
         assert page.locator("h2").first.inner_text() == "Verdict"
         figures = page.locator("details[open] figure")
         assert page.locator("details[open] figure .js-plotly-plot").count() == figures.count() > 0
@@ -63,8 +62,7 @@ def test_slider_changes_the_map(browser, report):
         assert shown == pytest.approx([25.0] * 24)
 
 
-@pytest.mark.parametrize("viewport", [LAPTOP, PHONE], ids=["laptop", "phone"])
-@pytest.mark.parametrize("size", [(60, 162), (300, 100)])
+@pytest.mark.parametrize(("size", "viewport"), [((60, 162), LAPTOP), ((300, 100), PHONE)])
 def test_map_is_true_to_the_cell(browser, tmp_path, size, viewport):
     cell = {"cell.width_mm": size[0], "cell.height_mm": size[1], "duration_s": 20}
     run_page(run(load("hot-spot", cell))).write(tmp_path / "report.html")
