@@ -160,8 +160,8 @@ def _warnings(
             cell, sensor = divmod(index, len(rig.layout.places))
             of_cell = f" of cell {sensor_cells[cell]}" if sensor_cells else ""
             warnings.append(
-                f"Sensor {sensor + 1}{of_cell} gave no reading in {missing:,} of {len(rows):,} samples. "
-                "Its zone was not watched then."
+                f"Sensor {sensor + 1}{of_cell} gave no reading "
+                f"in {missing:,} of {len(rows):,} samples. Its zone was not watched then."
             )
     # A fitted setup holds the calibration of both detectors, and is no cause for a warning.
     is_fitted = "uncertainty" in detector.model_fields_set

@@ -58,6 +58,16 @@ class Section(BaseModel):
             raise ValueError(f"{' and '.join(found)} exclude each other: keep one")
 
 
+def refuse_other_format(data: Any, known: int) -> None:
+    """Before any other check: a newer file's keys would only be called unknown."""
+    given = data.get("format") if isinstance(data, dict) else None
+    if isinstance(given, int) and given != known:
+        raise ValueError(
+            f"format is {given}, and this version reads format {known}: "
+            "a newer hotzone may be needed"
+        )
+
+
 @cache
 def _known_keys(table: type[Section]) -> dict[str, None]:
     return dict.fromkeys(field.alias or name for name, field in table.__pydantic_fields__.items())

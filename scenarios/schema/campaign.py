@@ -14,6 +14,7 @@ from hotzone.scenarios.schema.base import (
     Pair,
     Positive,
     Section,
+    refuse_other_format,
 )
 
 FORMAT = 1
@@ -80,11 +81,7 @@ class CampaignFile(Section):
     @model_validator(mode="before")
     @classmethod
     def _known_format(cls, data: Any) -> Any:
-        if isinstance(data, dict) and data.get("format", FORMAT) != FORMAT:
-            raise ValueError(
-                f"format is {data['format']!r}, and this version reads format {FORMAT}: "
-                "a newer hotzone may be needed"
-            )
+        refuse_other_format(data, FORMAT)
         if isinstance(data, dict) and "duration_s" in data and "scenario" not in data:
             raise ValueError('is a scenario: expected a campaign file, with scenario = "its name"')
         return data

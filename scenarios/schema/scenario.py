@@ -11,7 +11,7 @@ from hotzone.blocks.cell.parameters import CellParameters
 from hotzone.blocks.checks import InputError
 from hotzone.blocks.core import ZERO_CELSIUS
 from hotzone.blocks.noise import MAX_SEED
-from hotzone.scenarios.schema.base import Celsius, NonNegative, Section, Table
+from hotzone.scenarios.schema.base import Celsius, NonNegative, Section, Table, refuse_other_format
 from hotzone.scenarios.schema.cell import CellTable
 from hotzone.scenarios.schema.detector import DetectorTable
 from hotzone.scenarios.schema.faults import FaultTable
@@ -75,11 +75,7 @@ class Scenario(Section):
     @model_validator(mode="before")
     @classmethod
     def _known_format(cls, data: Any) -> Any:
-        if isinstance(data, dict) and data.get("format", FORMAT) != FORMAT:
-            raise ValueError(
-                f"format is {data['format']!r}, and this version reads format {FORMAT}: "
-                "a newer hotzone may be needed"
-            )
+        refuse_other_format(data, FORMAT)
         return data
 
     @field_validator("ambient_change_K")

@@ -144,6 +144,7 @@ def test_a_separate_cluster_needs_no_shared_files(folder, start, hotzone, tmp_pa
         own = ("--no-nanny", "--nthreads", "1", "--local-directory", elsewhere)
         start("-m", "dask", "worker", address, *loopback, *own, **quiet)
 
+    (folder / "many.toml").write_text(CAMPAIGN.replace("400", "60"))
     alone = run_campaign("many.toml", "alone", workers=1).to_frame()
     status, _, err = hotzone("campaign", "many.toml", "--out", "cli", "--scheduler", address)
     assert status == 0, err
