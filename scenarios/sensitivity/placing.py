@@ -7,7 +7,7 @@ import numpy as np
 
 from hotzone.blocks.checks import InputError
 from hotzone.blocks.core import Array
-from hotzone.blocks.detectability.search import Candidate, SensitivitySearch
+from hotzone.blocks.detectability.search import SensitivitySearch
 from hotzone.scenarios.engine.simulation import Progress
 from hotzone.scenarios.layouts import mounted_places, sensor_layout
 from hotzone.scenarios.loading import load
@@ -15,7 +15,7 @@ from hotzone.scenarios.placing import METHODS, Placed, describe_layout
 from hotzone.scenarios.report.parts import Section
 from hotzone.scenarios.schema.scenario import Scenario
 from hotzone.scenarios.sensitivity import text
-from hotzone.scenarios.sensitivity.mapping import map_of
+from hotzone.scenarios.sensitivity.mapping import Detectability, map_of
 from hotzone.scenarios.sensitivity.weakest import Question
 
 _WORST_OF_LIST = {
@@ -57,7 +57,7 @@ def place_for_sensitivity(
         "objective_unit": "W",
         **{key: chosen.summary[key] for key in ("detector", "start_s", "within_s", "confirmed_W")},
         "by_count": [
-            _step(each.summary, before) for each, before in zip(maps, [None, *found], strict=False)
+            _step(each.summary, before) for each, before in zip(maps, [None, *maps], strict=False)
         ],
         "mounted_worst_W": None if mounted is None else _worst_if_any(question, scenario),
         "warnings": [*warnings, *chosen.summary["warnings"]],
@@ -103,13 +103,13 @@ def _worst_if_any(question: Question, scenario: Scenario) -> float | None:
         return None
 
 
-def _step(mapped: dict[str, Any], before: Candidate | None) -> dict[str, Any]:
+def _step(mapped: dict[str, Any], before: Detectability | None) -> dict[str, Any]:
     return {
         "count": len(mapped["sensor_positions_mm"]),
         "positions_mm": mapped["sensor_positions_mm"],
         "worst_W": mapped["worst_W"],
         "median_W": mapped["median_W"],
-        "gain": None if before is None else round(before.worst / mapped["worst_W"], 3),
+        "gain": None if before is None else round(before.summary["worst_W"] / mapped["worst_W"], 3),
     }
 
 

@@ -140,10 +140,17 @@ class Question:
         self, scenario: Scenario, layout: SensorLayout, response: FaultResponse
     ) -> Array:
         block = make_block(scenario, scenario.cell_parameters(), layout, scenario.sample_time_s)
-        period, current = block.design.period, self.healthy_run.signals["current_A"]
+        period, signals = block.design.period, self.healthy_run.signals
+        current, mounted = signals["current_A"], len(self.healthy_run.layout.places)
+        # Only the pace of the readings counts, so a search lets these stand in for its own.
+        readings = [signals[f"sensor_{k % mounted + 1}_C"] for k in range(len(layout.places))]
         windows = current[: len(current) // block.window * block.window].reshape(-1, block.window)
         heating = np.copysign(np.sqrt((windows**2).mean(axis=1)), windows.mean(axis=1))
         times = (np.arange(max(int(self.within_s / period + 1e-9), 1)) + 0.5) * period
         return sensitivity.weakest_for_rises(
-            block, response(times), after=self.start_s, current=heating
+            block,
+            response(times),
+            after=self.start_s,
+            current=heating,
+            readings=np.column_stack(readings),
         )

@@ -24,8 +24,19 @@ function markTime(time) {
   }
 }
 
+// Figures with one `meta.link` show the same frame.
+function moveSliders(link, frame) {
+  const sliders = [...document.querySelectorAll("input")].filter((s) => s.dataset.link === link);
+  for (const slider of sliders) {
+    if (slider.valueAsNumber === frame || frame < 0 || frame > Number(slider.max)) continue;
+    slider.value = frame;
+    slider.dispatchEvent(new Event("input"));
+  }
+  return sliders;
+}
+
 // The browser's own slider works by keyboard and by touch, which Plotly's does not.
-function addSlider(plot, frames, first) {
+function addSlider(plot, frames, first, link) {
   const label = document.createElement("label");
   const input = document.createElement("input");
   const output = document.createElement("output");
@@ -33,6 +44,10 @@ function addSlider(plot, frames, first) {
   Object.assign(input, { type: "range", min: 0, max: frames.length - 1, value: first });
   input.setAttribute("aria-label", "Frame shown");
   output.textContent = frames[first].name;
+  if (link) {
+    input.dataset.link = link;
+    input.addEventListener("input", () => moveSliders(link, input.valueAsNumber));
+  }
   input.addEventListener("input", () => {
     const frame = frames[input.valueAsNumber];
     output.textContent = frame.name;
@@ -59,7 +74,7 @@ async function draw(holder) {
     }
   }
   if (frames?.length) {
-    addSlider(plot, frames, layout.sliders?.[0]?.active ?? 0);
+    addSlider(plot, frames, layout.sliders?.[0]?.active ?? 0, layout.meta?.link);
     delete layout.sliders;
   }
   if (TOUCH) layout.dragmode = false;
@@ -67,6 +82,12 @@ async function draw(holder) {
   const wanted = { ...layout };
   const fit = () => (holder.clientWidth ? size(holder, wanted) : {});
   await Plotly.newPlot(plot, data, { ...layout, ...fit() }, CONFIG);
+  if (layout.meta?.picks) {
+    plot.on("plotly_click", ({ points }) => {
+      const [first] = moveSliders(layout.meta.picks, Math.round(points[0].x) - 1);
+      first?.closest("figure").scrollIntoView({ behavior: "smooth", block: "nearest" });
+    });
+  }
   new ResizeObserver(() => {
     if (holder.clientWidth && holder.clientWidth !== plot.layout.width) {
       requestAnimationFrame(() => Plotly.relayout(plot, fit()));

@@ -1,10 +1,16 @@
+import numpy as np
 import pytest
 from browser import LAPTOP, PHONE, chromium, opened
 from long_run import DAY
 
+from hotzone.blocks import POUCH_10AH
 from hotzone.scenarios import load, run
 from hotzone.scenarios.placing import place
+from hotzone.scenarios.report.maps import cell_map
+from hotzone.scenarios.report.page import Page
+from hotzone.scenarios.report.parts import Plot, Section
 from hotzone.scenarios.report.run import run_page
+from hotzone.scenarios.report.style import new_figure
 from hotzone.scenarios.sensitivity import detectability
 from hotzone.scenarios.study import run_study
 
@@ -104,3 +110,19 @@ def test_the_check_itself_sees_a_console_error(browser, tmp_path):
     (tmp_path / "bad.html").write_text("<body data-drawn>x<script>console.error('oops')</script>")
     with pytest.raises(AssertionError, match="oops"), opened(browser, tmp_path / "bad.html"):
         pass
+
+
+def test_linked_sliders_move_together_and_follow_a_click(browser, tmp_path):
+    frames, values = ["a", "b", "c"], np.arange(72.0).reshape(3, 24)
+    maps = [cell_map(POUCH_10AH.grid, values, "K", frames=frames) for _ in range(2)]
+    for figure in maps:
+        figure.layout.meta = figure.layout.meta | {"link": "cell"}
+    bars = new_figure([{"type": "bar", "x": [1, 2, 3], "y": [1, 1, 1]}], meta={"picks": "cell"})
+    plots = [Plot(str(number), figure) for number, figure in enumerate([bars, *maps])]
+    Page("Linked", [Section("All", plots)]).write(tmp_path / "report.html")
+    with opened(browser, tmp_path / "report.html") as page:
+        page.locator("input").last.press("End")
+        assert page.locator("output").all_inner_texts() == ["c", "c"]
+        page.locator(".nsewdrag").first.click(delay=100)
+        page.wait_for_function("document.querySelector('output').textContent === 'b'")
+        assert page.locator("output").all_inner_texts() == ["b", "b"]
