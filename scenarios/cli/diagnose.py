@@ -38,11 +38,12 @@ def command(
         say_json(result.summary)
         return
     say_result(result)
-    lines = _heat_lines(result.summary)
+    columns = enumerate(result.summary["sensor_columns"], 1)
+    lines = ["Sensors: " + "; ".join(f"{number} is column {name!r}" for number, name in columns)]
+    lines += _heat_lines(result.summary)
     if out is not None:
         lines.append(f"Wrote the results to {out}: open {out / 'report.html'}")
-    if lines:
-        say(lines)
+    say(lines)
 
 
 def _heat_lines(summary: dict[str, Any]) -> list[str]:

@@ -64,6 +64,7 @@ def replay(setup: Scenario, run: Measurements, progress: Progress | None = None)
     summary = result.summary
     _onto_clock(run.start, signals, result.details, *summary["alarms"])
     summary |= {"start_s": run.start, "initial_soc": soc, "model_rmse_K": model.rmse}
+    summary["sensor_columns"] = list(run.sensor_columns)
     summary["warnings"] += _after_gaps(summary["alarms"], run.unknown_load)
     return replace(result, signals=signals)
 

@@ -1,6 +1,7 @@
 """Which column is which: from the `[[log]]` keys first, then from the header."""
 
 import difflib
+import re
 from dataclasses import dataclass
 
 from hotzone.blocks.checks import InputError, require
@@ -89,19 +90,33 @@ class Columns:
             require(len(found) < 2, f"{labels} may each be the {role}: set {role}")
             return found[0] if found else None
 
-        times = [n for n in candidates("time") if any(map(is_value, self.sample(n)))]
+        named = [n for n in candidates("time") if any(self.sample(n))]
+        times = [n for n in named if any(map(is_value, self.sample(n)))]
+        if named and not times and not keys.given("time", "sample_time_s"):
+            raise InputError(
+                f'{self.label(named[0])} holds "{self.sample(named[0])[0][:40]}": expected '
+                "numbers with no unit, h:mm:ss or date stamps; or set time or sample_time_s"
+            )
         directions = (
             n
             for n in range(len(self.headings))
             if n not in taken and looks_like_direction(self.sample(n))
         )
         current = single("current")
-        recognise = keys.temperatures is None
+        sensors = self._by_number(best("temperature")) if keys.temperatures is None else listed
         return Roles(
             times=[given["time"]] if "time" in given else [] if keys.sample_time_s else times,
             current=current,
             direction=None if current is None else given.get("direction", next(directions, None)),
             voltage=single("voltage"),
             ambient=single("ambient"),
-            temperatures=best("temperature") if recognise else listed * ("temperature" in wanted),
+            temperatures=sensors if "temperature" in wanted else [],
         )
+
+    def _by_number(self, columns: list[int]) -> list[int]:
+        """T1, T10, T2 are taken as T1, T2, T10. Other names keep the order of the file."""
+        found = [re.match(r"(\D*)(\d{1,6})", self.headings[n].words) for n in columns]
+        numbered = [(int(m[2]), n, m[1]) for m, n in zip(found, columns, strict=True) if m]
+        alike = len({stem for _, _, stem in numbered}) == 1
+        distinct = len({number for number, _, _ in numbered}) == len(columns)
+        return [n for _, n, _ in sorted(numbered)] if alike and distinct else columns

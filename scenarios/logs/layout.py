@@ -139,7 +139,7 @@ def _header_rows(rows: Rows, above: list[int], data: list[str]) -> tuple[int | N
     width = sum(map(bool, data))
 
     def may_be_names(row: list[str]) -> bool:
-        labels = sum(bool(cell) and not is_value(cell) for cell in row)
+        labels = sum(bool(cell.strip("-")) and not is_value(cell) for cell in row)
         wide = sum(map(bool, row)) >= max(width / 2, min(width, 2))
         return wide and labels > 0 and (2 * labels > sum(map(bool, row)) or _roles(row) > 0)
 
@@ -147,7 +147,7 @@ def _header_rows(rows: Rows, above: list[int], data: list[str]) -> tuple[int | N
         cells = [cell for cell in row if cell and cell != "-"]
         units = [cell for cell in cells if known_unit(cell) or re.fullmatch(r"[(\[].*[)\]]", cell)]
         short = all(len(cell) <= 8 for cell in cells if cell not in units)
-        return short and 3 * len(units) > len(cells)
+        return not cells or (short and 3 * len(units) > len(cells))
 
     candidates = [index for index in above[-8:] if may_be_names(rows[index])]
     if not candidates:

@@ -10,7 +10,7 @@ from hotzone.blocks.checks import InputError, require
 from hotzone.blocks.core import ZERO_CELSIUS, Array, held
 from hotzone.scenarios.logs.current import steps
 from hotzone.scenarios.logs.log import Channel, Log
-from hotzone.scenarios.logs.quality import count_of
+from hotzone.scenarios.logs.quality import count_of, longest_regular_interval
 from hotzone.scenarios.schema.log import LogTable
 
 MAX_SAMPLES = 100_000_000
@@ -39,6 +39,7 @@ class Measurements:
     warnings: tuple[str, ...] = ()
     tables: tuple[LogTable, ...] = ()
     """What it was read from."""
+    sensor_columns: tuple[int | str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.readings)
@@ -72,7 +73,7 @@ def combine(
     """`ambient` stands in where no log has one. The logs' arrays are used up."""
     warnings = [warning for log in logs for warning in log.warnings]
     _share_clock(logs, warnings)
-    thermometers = _thermometers(logs, sensors)
+    thermometers = [_at_own_pace(log, channel) for log, channel in _thermometers(logs, sensors)]
     load, volts, air = (_source(logs, role) for role in ("current", "voltage", "ambient"))
     dt = sample_time or _natural_step([log for log, _ in thermometers], load)
     start, stop = _span([log for log, _ in thermometers], load, dt, warnings)
@@ -94,7 +95,8 @@ def combine(
 
     current, voltage, gaps = held(0.0, count), held(np.nan, count), np.empty((0, 2))
     if volts and volts.voltage:
-        voltage = axis.voltage(volts, volts.voltage.values)
+        volts, channel = _at_own_pace(volts, volts.voltage)
+        voltage = axis.voltage(volts, channel.values)
     if load and load.current:
         current = axis.current(load)
         known = load.time[np.isfinite(load.current.values)]
@@ -120,9 +122,11 @@ def combine(
                 f"no log has an ambient, so it is taken from the first readings as "
                 f"{level - ZERO_CELSIUS:.1f} °C; if the cell starts warm, set ambient_C"
             )
-    tables = tuple(log.keys for log in logs)
     return Measurements(
-        start, dt, current, voltage, surroundings, readings, assumed, gaps, tuple(warnings), tables
+        *(start, dt, current, voltage, surroundings, readings, assumed, gaps),
+        warnings=tuple(warnings),
+        tables=tuple(log.keys for log in logs),
+        sensor_columns=tuple(channel.column for _, channel in thermometers),
     )
 
 
@@ -164,6 +168,18 @@ def _thermometers(logs: list[Log], sensors: int) -> list[tuple[Log, Channel]]:
         "each, or set temperatures in [[log]]",
     )
     return found
+
+
+def _at_own_pace(log: Log, channel: Channel) -> tuple[Log, Channel]:
+    """A column that is filled on every few rows only is a slower log, and not a broken one."""
+    known = np.isfinite(channel.values)
+    if not 5 <= known.sum() <= 0.6 * len(known) or np.median(np.diff(np.flatnonzero(known))) < 2:
+        return log, channel
+    time = log.time[known]
+    current = log.current and replace(log.current, values=log.current.values[known])
+    longest = log.keys.max_gap_s or longest_regular_interval(time)
+    slower = replace(log, time=time, max_interval=longest, current=current)
+    return slower, replace(channel, values=channel.values[known])
 
 
 def _source(logs: list[Log], role: Literal["current", "voltage", "ambient"]) -> Log | None:

@@ -13,7 +13,8 @@ MISSING = frozenset(
 
 
 def cleaned(cells: pl.Series) -> pl.Series:
-    return cells.str.strip_chars(" \t\xa0\u202f\ufeff'").str.replace("−", "-", literal=True)
+    plain = cells.str.normalize("NFKC")
+    return plain.str.strip_chars(" \t\ufeff'").str.replace("−", "-", literal=True)
 
 
 class NumberReader:
@@ -54,6 +55,8 @@ class NumberReader:
 
     def _plain(self, cells: pl.Series) -> pl.Series:
         mark, other = (",", r"\.") if self.mark == "," else (r"\.", ",")
+        # A spreadsheet may show −6.25 as (6.25) or 6.25-.
+        cells = cells.str.replace(r"^(?:\(([\d.,]+)\)|([\d.,]+)-)$", "-${1}${2}")
         group = rf"[{other} '’\xa0\u202f]"
         grouped = cells.str.contains(rf"^[-+]?[1-9]\d{{0,2}}({group}\d{{3}})+({mark}\d*)?$")
         if grouped.any():
