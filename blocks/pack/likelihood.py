@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hotzone.blocks.cell.parameters import Edge
+from hotzone.blocks.checks import require
 from hotzone.blocks.core import ROOM_TEMPERATURE, Array, Block, Signals, State, Steps
 from hotzone.blocks.detection.layout import SensorLayout
 from hotzone.blocks.likelihood.detector import LikelihoodDetector
@@ -19,8 +20,9 @@ from hotzone.blocks.pack.parameters import PackParameters
 from hotzone.blocks.pack.sensors import per_pack_sensor
 from hotzone.blocks.pack.stack import edge_shares
 
-LEAK_DOUBT = 0.5
-"""The standard deviation of a cell's unknown heat, as a share of `Observation.leak`."""
+MAX_STATE_BYTES = 2_000_000_000
+LEAK_DOUBT = 2.0
+"""The standard deviation of a cell's unknown heat, as a multiple of `Observation.leak`."""
 INFLOW_DOUBT = 0.03
 """The same, as a share of the modelled inflow: the model's grid is coarser than the detector's."""
 _RESPONSE_TIME = 300.0
@@ -66,6 +68,12 @@ class PackLikelihood(Block):
             uncertainty=uncertainty,
             ambient=ambient,
             neighbours=pack.cells > 1 or pack.cold_plate is not None,
+        )
+        each = sum(values.nbytes for values in self.detector.initial_state().values())
+        require(
+            sites * each <= MAX_STATE_BYTES,
+            f"{sites:,} cells carry sensors, and the likelihood detector can watch "
+            f"{MAX_STATE_BYTES // each:,} with this many each: use zone filters, or fewer sensors",
         )
         self.neighbourhood = around = Neighbourhood(
             pack,

@@ -182,7 +182,9 @@ class Neighbourhood:
         misfit = reading - z[self._sites] @ self._sensors.T
         mean = float(np.nanmean(misfit))
         state.update(started=np.array(True), baseline=np.nan_to_num(misfit - mean))
-        return z + mean * self.stack.modes.uniform if self.initial_temperature is None else z
+        # A lone cell's filters adopt its first readings themselves, as they do outside a pack.
+        adopts = self.initial_temperature is None and self.pack.cells > 1
+        return z + mean * self.stack.modes.uniform if adopts else z
 
     def _flows(self, state: State, excess: Array) -> tuple[Array, Array]:
         common = common_part(excess)

@@ -24,8 +24,9 @@ from hotzone.blocks.recurrence import ModalSystem, decay_scan
 from hotzone.blocks.sensors import per_sensor
 
 PUBLISHED_OWN_VARIANCE = 0.1
-PEER_GAIN = 4.0
-"""How many times less a filter follows its own sensor, where other cells vouch for the model."""
+STACK_GAIN = 4.0
+"""How many times less a filter follows its own sensor in a stack, for each cell it watches."""
+_MOST_CELLS = 4.0
 LEAK_DOUBT = 2.5
 """The multiple of `Observation.leak` that a threshold allows for: sensors see only a part."""
 HEAT_DOUBT = 3.0
@@ -87,12 +88,16 @@ class PackZoneFilters(Block):
         self.load_time_constant = load_time_constant
         require_positive(load_time_constant=load_time_constant)
         require_non_negative(threshold_per_watt=self.threshold_per_watt.min())
+        # A fault between the only two monitored cells would pass for what they have in common.
+        has_peers = sites > 2 or sites == pack.cells
         if tuning.own_variance is None and pack.cells > 1:
-            gain = min(pack.cells / sites, 4.0) * (PEER_GAIN if sites > 1 else 1.0)
+            gain = STACK_GAIN * (min(pack.cells / sites, _MOST_CELLS) if has_peers else 1.0)
             tuning = replace(tuning, own_variance=PUBLISHED_OWN_VARIANCE * gain**2)
         self.tuning = tuning
         gain = math.sqrt((tuning.own_variance or 0.0) / PUBLISHED_OWN_VARIANCE)
-        self.common_limit = max(gain - 1, 0.0) * self.thresholds
+        self.common_limit = np.full(
+            zones, has_peers * max(gain - 1, 0.0) * _PUBLISHED_RULE.threshold
+        )
         cell, modes = around.stack.cell, around.stack.modes
         self._designs = [(cell, layout, zone + 1, tuning, sample_time) for zone in range(zones)]
         self._schedules = [design_gains(*design).first_samples for design in self._designs]

@@ -24,6 +24,7 @@ from hotzone.scenarios.pack.parameters import (
 from hotzone.scenarios.schema.scenario import Scenario
 from hotzone.scenarios.scoring import Alarm
 
+_READING = "sensors.reading"
 _INTERVALS = ("position_interval_mm", "power_interval_W")
 _LOW_POWER = (
     "Neighbouring cells take much of a fault's heat before it reaches a sensor, "
@@ -35,16 +36,17 @@ class ZoneFiltersOfPack(Detector):
     def __init__(self, name: str, block: PackZoneFilters) -> None:
         self.block, self.blocks, self.alarm_ports = block, [name], [f"{name}.alarm"]
         self.record = [f"{name}.{port}" for port in ("innovation", "alarm", "alarm_level")]
+        self.record.append(_READING)
 
     def findings(self, trace: Trace) -> Findings:
-        innovation, flags, level = (trace[port] for port in self.record)
+        innovation, flags, level = (trace[port] for port in self.record[:3])
         around, thresholds = self.block.neighbourhood, self.block.thresholds.tolist()
         alarms = []
         for site in np.unique(np.flatnonzero(flags.any(axis=0)) // len(thresholds)).tolist():
             own = slice(site * len(thresholds), (site + 1) * len(thresholds))
             innovations = list(innovation[:, own].T)
             found = zone_filters.read_alarms(trace.time, flags[:, own], innovations, thresholds)
-            alarms += [_in_pack(alarm, around, site) for alarm in found]
+            alarms += [_in_pack(alarm, around, site, trace) for alarm in found]
         alarms.sort(key=lambda alarm: alarm.time_s)
         signals = _numbered("innovation_{}_K", innovation) | _numbered("alarm_{}", flags)
         signals |= _numbered("threshold_{}_K", level)
@@ -55,7 +57,7 @@ class LikelihoodOfPack(Detector):
     def __init__(self, name: str, block: PackLikelihood) -> None:
         self.name, self.block, self.blocks = name, block, [name]
         self.alarm_ports = [f"{name}.alarm", f"{name}.cell_wide"]
-        self.record = [f"{name}.{port.name}" for port in block.outputs]
+        self.record = [*(f"{name}.{port.name}" for port in block.outputs), _READING]
 
     def findings(self, trace: Trace) -> Findings:
         block, around = self.block, self.block.neighbourhood
@@ -68,13 +70,13 @@ class LikelihoodOfPack(Detector):
                 for size in [port.size or 1]
             }
             for episode, alarm in likelihood.heat_alarms(trace.time, own).items():
-                alarm = _in_pack(alarm, around, site)
+                alarm = _in_pack(alarm, around, site, trace)
                 chances = None
                 if alarm.position_mm is not None:
                     chances = block.detector_of(site).likelihood_map(episode)
                 found.append((alarm, chances))
             broken = likelihood.sensor_alarms(trace.time, own["sensor_fault"])
-            found += [(_in_pack(alarm, around, site), None) for alarm in broken]
+            found += [(_in_pack(alarm, around, site, trace), None) for alarm in broken]
         found.sort(key=lambda pair: pair[0].time_s)
         signals = _numbered("innovation_{}_K", outputs["innovation"])
         for name in ("alarm", "cell_wide", "statistic", "sensor_fault"):
@@ -129,14 +131,27 @@ def add_pack_detector(diagram: Diagram, scenario: Scenario, layout: SensorLayout
         return ZoneFiltersOfPack("zone_filters", diagram.add("zone_filters", filters))
 
 
-def _in_pack(alarm: Alarm, around: Neighbourhood, site: int) -> Alarm:
+def _in_pack(alarm: Alarm, around: Neighbourhood, site: int, trace: Trace) -> Alarm:
     """A lone cell's intervals don't hold in a stack, nor its estimates for a group of cells."""
-    cell, group = around.monitored[site], around.groups[site]
+    cell = around.monitored[site]
     if alarm.kind == "sensor" or around.pack.cells == 1:
         return replace(alarm, cell=cell, cells=(cell,))
+    group = _suspects(alarm, around, site, trace)
     extra = {key: None if key in _INTERVALS else value for key, value in alarm.extra.items()}
     alarm = replace(alarm, cell=cell, cells=group, extra=extra)
     return alarm if len(group) == 1 else replace(alarm, position_mm=None, power_W=None)
+
+
+def _suspects(alarm: Alarm, around: Neighbourhood, site: int, trace: Trace) -> tuple[int, ...]:
+    """The cells that the site watches, and those of any next to it that had lost a sensor."""
+    row = int(np.searchsorted(trace.time, alarm.time_s))
+    lost = np.isnan(trace[_READING][row]).reshape(around.shape).any(axis=1)
+    first = last = site
+    while first > 0 and lost[first - 1]:
+        first -= 1
+    while last + 1 < len(lost) and lost[last + 1]:
+        last += 1
+    return tuple(range(around.groups[first][0], around.groups[last][-1] + 1))
 
 
 def _coverage(around: Neighbourhood) -> dict[str, Any]:
