@@ -174,7 +174,7 @@ class Design:
         volumes = plate.grid.volume_shares
         x, y = (2 * plate.grid.positions / plate.grid.positions[-1] - 1).T
         shapes = plate.project(np.array([x, y, x**2 - 1 / 3, y**2 - 1 / 3]) * volumes)
-        self.warm_covariance: Array = 0.15**2 * shapes.T @ shapes
+        self.warm_covariance: Array = (0.15 * doubt.margin) ** 2 * shapes.T @ shapes
         """Of the modes at the start, for each squared kelvin between the cell and its ambient."""
         self.covariance = np.diag(np.pad(spreads**2, (modes, sensors + 1)))
         self.covariance[:modes, :modes] = (

@@ -99,7 +99,7 @@ class Health:
         variance = self.noise_variance[k] / window.present + rounding + NOISE_FLOOR**2
         # Without noise to dither it, the rounding error stays until the reading next changes.
         renewed = 1.0 if window.changes or not step else min(abs(travel) / step, 1.0)
-        gained = renewed * undithered * step**2 / 6
+        gained = self.inflation * renewed * undithered * step**2 / 6
         return Weighing(self.inflation * variance, math.sqrt(1 - renewed), gained)
 
     def _undithered(self, k: int, step: float) -> float:

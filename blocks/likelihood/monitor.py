@@ -51,7 +51,7 @@ class Monitor:
             **Locator.initial_state(design),
             **Tracks.initial_state(design),
             **{name: np.array(0) for name in counters},
-            **{name: np.array(0.0) for name in ("now", "doubtful")},
+            **{name: np.array(0.0) for name in ("now", "doubtful", "highest")},
             **{name: np.zeros(design.sensors) for name in per_sensor},
             "followed_field": np.zeros(design.modes),
             "surprise": np.zeros(SLOTS),
@@ -81,6 +81,7 @@ class Monitor:
         signed = search.score / np.sqrt(search.information)
         self.statistic = max(float(signed[:, : design.sources].max()), 0.0)
         self.extreme = max(float(signed.max()), -float(signed.min()))
+        state["highest"][...] = max(float(state["highest"]), self.extreme)
         if self.extreme < self.threshold:
             state["waiting"][...] = 0
             if self.locator.count:

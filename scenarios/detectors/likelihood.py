@@ -1,5 +1,8 @@
 """The likelihood detector in a scenario."""
 
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
 import numpy as np
 
 from hotzone.blocks.cell.parameters import CellParameters
@@ -7,14 +10,23 @@ from hotzone.blocks.core import Array
 from hotzone.blocks.detection.decision import Decision
 from hotzone.blocks.detection.layout import SensorLayout
 from hotzone.blocks.likelihood.detector import LikelihoodDetector
+from hotzone.blocks.likelihood.settings import Uncertainty
 from hotzone.scenarios.detectors import Detector, Findings, Measured
 from hotzone.scenarios.engine.diagram import Diagram
 from hotzone.scenarios.engine.trace import Trace
+from hotzone.scenarios.layouts import sensor_layout
+from hotzone.scenarios.loading import load
+from hotzone.scenarios.schema.likelihood import MAX_MARGIN, UncertaintyTable
 from hotzone.scenarios.schema.scenario import Scenario
 from hotzone.scenarios.scoring import Alarm
 
+if TYPE_CHECKING:
+    from hotzone.scenarios.fitting.healthy import Healthy
+
 DEFAULT_FALSE_ALARMS_PER_HOUR = 0.01
 _ENDS = ("", "_low", "_high")
+_CALIBRATION_UPDATES = 40_000
+_WIDE_MARGIN = 4.0
 
 
 class Likelihood(Detector):
@@ -52,7 +64,8 @@ def _numbered(name: str, rows: Array) -> dict[str, Array]:
 
 def heat_alarms(time: Array, outputs: dict[str, Array]) -> dict[int, Alarm]:
     """The alarm of each episode. Its kind, zone and estimates are the last that it had."""
-    episodes, alarms = outputs["episode"], {}
+    episodes = outputs["episode"]
+    alarms: dict[int, Alarm] = {}
     firsts = np.flatnonzero(np.concatenate([[True], (episodes[1:] != episodes[:-1]).any(axis=1)]))
     for first, end in zip(firsts, [*firsts[1:], len(time)], strict=True):
         for column in np.flatnonzero(episodes[first]):
@@ -126,3 +139,49 @@ def attach(
     diagram.add("likelihood", block)
     measured.connect(diagram, "likelihood")
     return Likelihood("likelihood", block)
+
+
+def calibrated(healthy: "Healthy") -> dict[str, Any]:
+    """`[detector.uncertainty]` for `fit`. The setup's own values are the least that it gives."""
+    from hotzone.blocks.likelihood import calibration
+    from hotzone.scenarios.fitting.charge import initial_charge
+
+    setup = load(healthy.setup, {"detector.false_alarms_per_hour": healthy.false_alarms_per_hour})
+    cell, given = setup.cell_parameters(), setup.detector.uncertainty
+    layout, _ = sensor_layout(setup, cell)
+    cells = [replace(cell, initial_soc=initial_charge(setup, run)[0]) for run in healthy.runs]
+    blocks, inputs, seconds = [], [], 0.0
+    for own, run in zip(cells, healthy.runs, strict=True):
+        blocks.append(block := make_block(setup, own, layout, run.sample_time))
+        part = run.part(0, _CALIBRATION_UPDATES // len(cells) * block.window)
+        seconds += len(part) * part.sample_time
+        measured = {"reading": part.readings, "current": part.current, "ambient": part.ambient}
+        inputs.append(measured | {"voltage": np.nan_to_num(part.voltage)})
+    if seconds < 0.99 * sum(len(run) * run.sample_time for run in healthy.runs):
+        healthy.warnings.append(
+            f"The likelihood detector is calibrated on the logs' first {seconds / 3600:.3g} h."
+        )
+    excerpts = [
+        calibration.excerpt(block, len(blocks), **measured)
+        for block, measured in zip(blocks, inputs, strict=True)
+    ]
+    least, found = given.parameters(), calibration.likeliest_uncertainty(blocks[0], excerpts)
+    setup = load(setup, {"detector.uncertainty": _table(given, found)})
+    highest = max(
+        calibration.highest_statistic(make_block(setup, own, layout, run.sample_time), **measured)
+        for own, run, measured in zip(cells, healthy.runs, inputs, strict=True)
+    )
+    margin = max(calibration.margin_for(blocks[0], highest, seconds), least.margin)
+    if margin > _WIDE_MARGIN:
+        healthy.warnings.append(
+            f"The logs hold an event of {highest:.0f} standard deviations, which makes the "
+            "likelihood detector far less sensitive. Check that they are healthy."
+        )
+    return {"uncertainty": _table(given, replace(found, margin=min(margin, MAX_MARGIN)))}
+
+
+def _table(given: UncertaintyTable, found: Uncertainty) -> dict[str, Any]:
+    """The keys that were given, and those that have changed."""
+    before, after = (UncertaintyTable.describe(u).model_dump() for u in (given.parameters(), found))
+    changed = {key: value for key, value in after.items() if value != before[key]}
+    return given.model_dump(exclude_unset=True) | changed | {"margin": after["margin"]}

@@ -8,6 +8,7 @@ from pydantic import Field
 from hotzone.blocks.likelihood.settings import PRESETS, Uncertainty
 from hotzone.scenarios.schema.base import Section
 
+MAX_MARGIN = 100.0
 Share = Annotated[float, Field(ge=0, le=10)]
 Amount = Annotated[float, Field(ge=0, le=1000)]
 
@@ -49,7 +50,7 @@ class UncertaintyTable(Section):
     ambient_drift_K_h: Amount | None = None
     stray_heat_W: Amount | None = None
     neighbour_heat: Share | None = None
-    margin: Annotated[float, Field(ge=1, le=100)] | None = None
+    margin: Annotated[float, Field(ge=1, le=MAX_MARGIN)] | None = None
 
     @classmethod
     def describe(cls, uncertainty: Uncertainty) -> "UncertaintyTable":
