@@ -28,7 +28,7 @@ DEFAULT_WITHIN_S, DEFAULT_START_S = 300.0, 400.0
 MAX_WITHIN_S, MAX_START_S, MAX_SAMPLES, MAX_NODES = 3_600.0, 86_400.0, 2_000_000, 2_500
 OUT_OF_REACH_W = 10_000.0
 """The map is capped here. Long before, the cell has left the range of its model."""
-_COARSE_NODES = 100
+_COARSE_NODES, _BRIEF_S = 100, 60.0
 _LEFT_OUT = ("faults", "sensors.faults", "protection", "blocks", "log", "output")
 
 
@@ -90,6 +90,15 @@ class Question:
             warnings.append(
                 f"The plant has only {plant.nx} × {plant.ny} nodes, which smears a hot spot. For a "
                 f"real cell, set plant.grid = [{finer.nx}, {finer.ny}]."
+            )
+        sensors = self.healthy.sensors
+        # The detector may wait to name a fault's kind, and rounding without dither is not noise.
+        if self.healthy.detector.kind == "likelihood" and (
+            self.within_s < _BRIEF_S or sensors.resolution_K > 3 * np.min(sensors.noise_std_K)
+        ):
+            warnings.append(
+                f"With under {_BRIEF_S:g} s allowed, or readings rounded to over 3 times their "
+                "noise, the likelihood detector may need twice the map's watts."
             )
         return [*warnings, *self.healthy_run.summary["warnings"]]
 

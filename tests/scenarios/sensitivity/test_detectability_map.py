@@ -59,6 +59,14 @@ def test_a_map_that_is_too_hopeful_says_so(monkeypatch):
     assert any("too hopeful" in warning for warning in summary["warnings"])
 
 
+@pytest.mark.parametrize(
+    ("resolution", "within", "warned"), [(0.05, 60, False), (0.25, 60, True), (0, 30, True)]
+)
+def test_likelihood_map_warns_where_it_is_known_to_be_hopeful(resolution, within, warned):
+    scenario = load("hot-spot", LIKELIHOOD | {"sensors.resolution_K": resolution})
+    assert ("may need twice" in str(detectability(scenario, within_s=within))) == warned
+
+
 def test_nothing_is_found_while_the_filters_settle():
     mapped = detectability(load("case-1"), start_s=0, within_s=30)
     assert mapped.summary["best_W"] == weakest.OUT_OF_REACH_W
