@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from hotzone.blocks.core import ZERO_CELSIUS
+from hotzone.blocks.core import ZERO_CELSIUS, Array
 from hotzone.blocks.detection.heat import estimate_heat, heat_state
 from hotzone.blocks.detection.layout import SensorLayout
 from hotzone.blocks.detection.zone_filter import open_loop_model
@@ -14,6 +14,7 @@ from hotzone.scenarios.logs.measurements import Measurements, first_readings
 from hotzone.scenarios.schema.scenario import Scenario
 
 _CHUNK = 2**16
+_FIRST_ROWS = 5
 
 
 @dataclass(frozen=True)
@@ -27,10 +28,23 @@ class OpenLoop:
 
 
 def run_open_loop(setup: Scenario, layout: SensorLayout, run: Measurements) -> OpenLoop:
-    """From a uniform cell, at the setup's initial temperature or the mean first reading."""
-    cell, dt = setup.cell_parameters(), run.sample_time
+    """From a uniform cell, at the setup's initial temperature or that of the first readings."""
     offsets = per_sensor("sensor_offsets_K", setup.detector.sensor_offsets_K, len(layout.places))
-    start = setup.cell.initial_temperature or np.nanmean(first_readings(run.readings) - offsets)
+    start = setup.cell.initial_temperature
+    if start is None:
+        start = float(np.nanmean(first_readings(run.readings) - offsets))
+        # Under load the cell has warmed already during those readings.
+        head = run.part(0, _FIRST_ROWS)
+        if np.isfinite(head.readings).any():
+            modelled = _from(start, offsets, setup, layout, head).celsius
+            start += float(np.nanmean(head.readings - ZERO_CELSIUS - modelled))
+    return _from(start, offsets, setup, layout, run)
+
+
+def _from(
+    start: float, offsets: Array, setup: Scenario, layout: SensorLayout, run: Measurements
+) -> OpenLoop:
+    cell, dt = setup.cell_parameters(), run.sample_time
     model, charge = open_loop_model(cell, layout, dt), heat_state(cell)
     modes, squares, count = np.zeros(cell.grid.size), 0.0, 0
     celsius = np.empty(run.readings.shape, np.float32, order="F")

@@ -91,6 +91,10 @@ def fit(
         rate = setup.detector.false_alarms_per_hour or _FALSE_ALARMS_PER_HOUR
         healthy = Healthy(load(setup, _changes(setup, layout, found)), found.runs, rate)
         calibration = _calibration(healthy)
+        # Zone filters take a rate or thresholds, never both.
+        calibration.pop("detector.false_alarms_per_hour", None)
+        if setup.detector.kind != "zone-filters" and setup.detector.false_alarms_per_hour:
+            calibration["detector.false_alarms_per_hour"] = rate
         healthy = replace(healthy, setup=load(healthy.setup, calibration))
         results = healthy.replay()
     rmse = float(np.sqrt(np.mean([result.summary["model_rmse_K"] ** 2 for result in results])))
