@@ -4,7 +4,7 @@ import hashlib
 import math
 import uuid
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from importlib.metadata import version
 from itertools import accumulate
 from xml.etree.ElementTree import Element
@@ -36,7 +36,10 @@ class Description:
 
     def token(self, *contents: bytes) -> str:
         """A GUID that changes with the variables and with the contents."""
-        digest = hashlib.sha256(self.xml(""))
+        digest = hashlib.sha256(f"{generation_tool()} {replace(self, variables=())}".encode())
+        for variable in self.variables:
+            traits = [getattr(variable, f.name) for f in fields(variable) if f.name != "start"]
+            digest.update(f"{traits}".encode() + variable.start.tobytes())
         for content in contents:
             digest.update(content)
         return f"{{{uuid.UUID(bytes=digest.digest()[:16], version=4)}}}"

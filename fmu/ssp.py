@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from xml.etree.ElementTree import Element
 
 from hotzone.blocks.checks import require
@@ -10,6 +11,10 @@ from hotzone.fmu.description import Experiment, generation_tool
 from hotzone.fmu.export import Fmu
 from hotzone.fmu.units import parse_unit
 from hotzone.fmu.variables import VALIDITY_SUFFIX, Variable
+
+LONG_ARRAY = 256
+"""Past this many elements, an SSP holds only those in use: libcosim's time to load one grows
+with its connectors times its connections."""
 
 _NAMESPACES = {
     "xmlns:ssd": "http://ssp-standard.org/SSP1/SystemStructureDescription",
@@ -40,14 +45,22 @@ def build_ssp(
     wires: Iterable[tuple[Terminal, Terminal]],
     experiment: Experiment,
 ) -> bytes:
-    """Every output is a connector. An input with no wire is none, so it keeps its start value."""
+    """Every output but a long array is a connector, and so is each end of a wire.
+
+    An input with no wire is none, so it keeps its start value.
+    """
     variables = {(fmu.name, v.name): v for fmu in fmus for v in fmu.variables}
     links = [link for source, target in wires for link in _links(variables, source, target)]
     connectors = {
-        fmu.name: {e: v for v in fmu.variables if v.role == "output" for e in v.element_names}
+        fmu.name: {
+            e: v
+            for v in fmu.variables
+            if v.role == "output" and v.start.size <= LONG_ARRAY
+            for e in v.element_names
+        }
         for fmu in fmus
     }
-    for _, end in links:
+    for end in chain.from_iterable(links):
         connectors[end.fmu][end.name] = end.variable
 
     header = {**_NAMESPACES, "version": "1.0", "name": name, "generationTool": generation_tool()}

@@ -36,6 +36,8 @@ class Model(Generic[B]):
     """A new block with those parameters changed, for the Python back end."""
     accurate_step: Callable[[B], float] = lambda block: math.inf
     """The FMU warns of a longer communication step, in seconds."""
+    used_elements: Callable[[B], Mapping[str, set[int]]] = lambda block: {}
+    """For ports that are mostly idle, the elements that are read or can change, counted from 0."""
 
 
 def model_of(block: Block) -> Model[Any] | None:

@@ -4,6 +4,7 @@ from copy import copy
 
 import numpy as np
 
+from hotzone.blocks.core import Array
 from hotzone.blocks.noise import MAX_SEED
 from hotzone.blocks.pack.sensors import PackSensors
 from hotzone.blocks.sensors import SensorArray
@@ -13,15 +14,20 @@ from hotzone.fmu.variables import HUGE, Variable, parameter
 _FAULT_KINDS = ("stuck", "drift", "jump", "dropout")
 
 
-def _tables(block: SensorArray) -> Tables:
-    decay, gain = block.lag_coefficients
+def _weights(block: SensorArray) -> Array:
+    """Rows of sensor, node and share."""
     weights = nonzero_entries(block.weights)
     if isinstance(block, PackSensors):
         cells = np.repeat(block.monitored, len(block.cell_weights))
         weights[:, 1] += (cells[weights[:, 0].astype(int)] - 1) * block.grid.size
+    return weights
+
+
+def _tables(block: SensorArray) -> Tables:
+    decay, gain = block.lag_coefficients
     return {
         "nodes": block.inputs[0].shape[0],
-        "weights": weights,
+        "weights": _weights(block),
         "lag_decay": decay,
         "lag_gain": gain,
         "resolution": block.resolution,
@@ -48,4 +54,11 @@ def _tuned(block: SensorArray, values: Values) -> SensorArray:
     return tuned
 
 
-MODEL = Model((SensorArray, PackSensors), "sensors.c", _tables, _parameters, _tuned)
+MODEL = Model(
+    (SensorArray, PackSensors),
+    "sensors.c",
+    _tables,
+    _parameters,
+    _tuned,
+    used_elements=lambda block: {"temperature": set(map(int, _weights(block)[:, 1]))},
+)

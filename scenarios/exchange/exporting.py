@@ -1,6 +1,7 @@
 """A scenario as FMUs, and the SSP that wires them."""
 
 import os
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,8 @@ from hotzone.blocks.checks import InputError, require
 from hotzone.fmu.archive import write_file
 from hotzone.fmu.description import Experiment
 from hotzone.fmu.export import Backend, Fmu, Options, build_fmu, identifier
-from hotzone.fmu.ssp import Terminal, build_ssp
+from hotzone.fmu.models import model_of
+from hotzone.fmu.ssp import LONG_ARRAY, Terminal, build_ssp
 from hotzone.scenarios.assembly import assemble
 from hotzone.scenarios.engine.diagram import Diagram, End
 from hotzone.scenarios.engine.simulation import Progress
@@ -90,7 +92,7 @@ def export_diagram(
         built[fmi].append(build_fmu(diagram.blocks[key], key, replace(options, fmi=fmi)))
         if progress is not None:
             progress(done / len(jobs))
-    wires = [(_terminal(wire.source), _terminal(wire.target)) for wire in diagram.wires]
+    wires = list(_terminals(diagram))
     system = build_ssp(identifier(name or "system"), built[2], wires, options.experiment)
     fmus = built[options.fmi]
     for fmu in fmus:
@@ -115,5 +117,22 @@ def export_diagram(
     }
 
 
-def _terminal(end: End) -> Terminal:
-    return Terminal(end.block, end.port.name, end.elements)
+def _terminals(diagram: Diagram) -> Iterator[tuple[Terminal, Terminal]]:
+    """The ends of each wire, less the idle elements of long arrays."""
+    models = {name: model_of(block) for name, block in diagram.blocks.items()}
+    used = {name: m.used_elements(diagram.blocks[name]) if m else {} for name, m in models.items()}
+
+    def is_used(end: End, place: int) -> bool:
+        elements = used[end.block].get(end.port.name)
+        is_long = (end.port.size or 1) > LONG_ARRAY
+        return not is_long or elements is None or end.elements[place] in elements
+
+    for wire in diagram.wires:
+        ends = wire.source, wire.target
+        places = range(len(wire.source.elements))
+        kept = [place for place in places if all(is_used(end, place) for end in ends)]
+        source, target = (
+            Terminal(end.block, end.port.name, [end.elements[place] for place in kept])
+            for end in ends
+        )
+        yield source, target

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from itertools import count
 
 from hotzone.blocks.checks import InputError, require
-from hotzone.blocks.pack.faults import PackFaults
 from hotzone.blocks.pack.pack import Pack
 from hotzone.fmu.coupling.bus import Bus
 from hotzone.fmu.coupling.cells import FaceCell
@@ -116,7 +115,7 @@ def _moved(wire: Wire, pack: Pack, split: Diagram) -> Iterator[tuple[str, str]]:
     end, other = (source, target) if source.block == _PACK else (target, source)
     name = end.port.name
     if name in _OF_EACH_CELL + _INTO_EACH_CELL:
-        pairs = _cell_by_cell(end, other, cells, split)
+        pairs = _cell_by_cell(end, other, cells)
     elif name == "ambient":
         pairs = [(f"cell_{cell}.ambient", str(other)) for cell in range(1, cells + 1)]
     else:
@@ -126,15 +125,10 @@ def _moved(wire: Wire, pack: Pack, split: Diagram) -> Iterator[tuple[str, str]]:
     yield from pairs if end is source else (pair[::-1] for pair in pairs)
 
 
-def _cell_by_cell(end: End, other: End, cells: int, split: Diagram) -> list[tuple[str, str]]:
+def _cell_by_cell(end: End, other: End, cells: int) -> list[tuple[str, str]]:
     """Each cell's share of the pack's `end`, with the elements of `other` that it meets."""
     each, chosen, pairs = end.port.shape[0] // cells, end.elements, []
-    peer = split.blocks[other.block]
-    # Most cells have no fault, and a host would pass their zeros on at every step.
-    faulty = peer.injectors if isinstance(peer, PackFaults) and other.elements == chosen else None
     for index in range(chosen.start // each, (chosen.stop - 1) // each + 1):
-        if faulty is not None and index + 1 not in faulty:
-            continue
         low, high = max(chosen.start, index * each), min(chosen.stop, (index + 1) * each)
         own = f"[{low - index * each + 1}:{high - index * each}]" * (each > 1)
         shift = other.elements.start - chosen.start

@@ -32,8 +32,10 @@ def host(tmp_path_factory):
     return cache(lambda fmi: compile_sanitised(HOST_SOURCE, folder / f"host{fmi}", f"-DFMI={fmi}"))
 
 
-@pytest.mark.parametrize("fmi", [2, 3])
-@pytest.mark.parametrize("name", DRIVES)
+# The models share one shell for each FMI version, so a few of them serve to test the second.
+@pytest.mark.parametrize(
+    ("name", "fmi"), [*((name, 2) for name in DRIVES), ("cell", 3), ("sensors", 3), ("load", 3)]
+)
 def test_reloads_many_instances_rollback_and_wrong_calls(name, fmi, host, exported, tmp_path):
     folder = unpack(exported(name, ("native", fmi)), tmp_path / "a földer 100%")
     (shipped,) = folder.glob("binaries/*/*.so")

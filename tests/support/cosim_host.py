@@ -31,6 +31,20 @@ def run_fmu(path, steps, port, step, values):
     return _record(execution, steps, [f"fmu.{port}"])[f"fmu.{port}"]
 
 
+def largest_pack_error(system, expected, step, own_step=False):
+    """In kelvin, over every node of every cell, at each sample that a step ends on."""
+    scenario, nodes = expected.scenario, expected.field.grid.size
+    steps, ports = int(scenario.duration_s / step + 1e-9), range(1, scenario.pack.cells + 1)
+    rows = run_ssp(
+        system, steps, [f"cell_{c}.temperature" for c in ports], None if own_step else step
+    )
+    found = np.hstack(list(rows.values())) - 273.15
+    whole = np.array([expected.signals[f"node_{n + 1}_C"] for n in range(len(ports) * nodes)]).T
+    samples = step * np.arange(1, steps + 1) / scenario.sample_time_s
+    is_sample = np.abs(samples - samples.round()) < 1e-6
+    return np.abs(found[is_sample] - whole[samples[is_sample].round().astype(int)]).max()
+
+
 def _variables(execution, index, port):
     found = [
         variable

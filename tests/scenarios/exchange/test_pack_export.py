@@ -5,7 +5,7 @@ import zipfile
 
 import numpy as np
 import pytest
-from cosim_host import run_ssp
+from cosim_host import largest_pack_error, run_ssp
 from fmpy.ssp.simulation import simulate_ssp
 from fmpy.ssp.ssd import validate_tree
 from fmpy.validation import validate_fmu
@@ -63,20 +63,6 @@ CASES = {
 }
 
 
-def largest_error(system, expected, step, own_step=False):
-    """In kelvin, over every node of every cell, at each sample that a step ends on."""
-    scenario, nodes = expected.scenario, expected.field.grid.size
-    steps, ports = int(scenario.duration_s / step + 1e-9), range(1, scenario.pack.cells + 1)
-    rows = run_ssp(
-        system, steps, [f"cell_{c}.temperature" for c in ports], None if own_step else step
-    )
-    found = np.hstack(list(rows.values())) - 273.15
-    whole = np.array([expected.signals[f"node_{n + 1}_C"] for n in range(len(ports) * nodes)]).T
-    samples = step * np.arange(1, steps + 1) / scenario.sample_time_s
-    is_sample = np.abs(samples - samples.round()) < 1e-6
-    return np.abs(found[is_sample] - whole[samples[is_sample].round().astype(int)]).max()
-
-
 @pytest.mark.parametrize("name", CASES)
 def test_the_cells_in_libcosim_match_the_pack_up_to_the_stated_step(name, tmp_path):
     scenario = load(BASE | CASES[name])
@@ -84,13 +70,25 @@ def test_the_cells_in_libcosim_match_the_pack_up_to_the_stated_step(name, tmp_pa
     step, longest = summary["step_s"], summary["accurate_step_s"]
     assert step <= longest < 1
     assert f"Give the host {step:g} s" in summary["warnings"][0]
-    assert largest_error(tmp_path / "system.ssp", expected, step, own_step=True) < 0.05
+    assert largest_pack_error(tmp_path / "system.ssp", expected, step, own_step=True) < 0.05
     # The stated step is not timid, either.
-    assert largest_error(tmp_path / "system.ssp", expected, 2) > 0.05
+    assert largest_pack_error(tmp_path / "system.ssp", expected, 2) > 0.05
+
+
+def test_the_built_in_module_needs_no_python_in_libcosim(tmp_path):
+    scenario = load("module-12", {"output.field": True, "sensors.noise_std_K": 0})
+    summary, expected = export(scenario, tmp_path, cross=False, per_cell=True), run(scenario)
+    assert (summary["backend"], expected.summary["events"][0]["kind"]) == (
+        "native",
+        "open-contactor",
+    )
+    assert largest_pack_error(tmp_path / "system.ssp", expected, summary["step_s"], True) < 0.05
 
 
 def test_a_short_step_needs_no_warning_and_every_file_is_valid(hotzone, tmp_path):
-    (tmp_path / "pack.toml").write_text(to_toml(load(BASE | CASES["parallel-short-cooled"])))
+    (tmp_path / "pack.toml").write_text(
+        to_toml(load(BASE | CASES["parallel-short-cooled"], {"duration_s": 5}))
+    )
     options = ("--per-cell", "--no-cross", "--json", "--set", "sample_time_s=0.1")
     status, out, _ = hotzone("export", tmp_path / "pack.toml", "--out", tmp_path, *options)
     summary = json.loads(out)
@@ -116,12 +114,21 @@ def test_fmpy_couples_them_though_it_starts_every_wire_at_zero(tmp_path):
 
 
 def test_the_pack_as_one_fmu_is_exact_in_libcosim(tmp_path):
-    scenario = load(BASE | CASES["series"], {"duration_s": 30})
+    scenario = load(BASE | CASES["series"], {"duration_s": 30, "pack.series": 12})
     summary = export(scenario, tmp_path, cross=False)
     assert (summary["step_s"], summary["accurate_step_s"]) == (1, None)
-    found = run_ssp(tmp_path / "system.ssp", 30, ["pack.temperature"])["pack.temperature"]
-    expected = run(scenario).signals["node_42_C"][1:]
-    np.testing.assert_allclose(found[:, 41] - 273.15, expected, 0, 1e-9)
+    found = run_ssp(tmp_path / "system.ssp", 30, ["pack.temperature", "sensors.reading"])
+    expected = run(scenario).signals
+    node, sensor = found["pack.temperature"][:, 41], found["sensors.reading"][:, 3]
+    np.testing.assert_allclose(node - 273.15, expected["node_42_C"][1:], 0, 1e-9)
+    np.testing.assert_allclose(sensor - 273.15, expected["sensor_4_C"][:-1], 0, 1e-9)
+    # Of 12 × 24 nodes, one has a fault and 24 have a sensor.
+    with zipfile.ZipFile(tmp_path / "system.ssp") as archive:
+        wired = archive.read("SystemStructure.ssd").decode()
+    assert [wired.count(f'endConnector="{port}[') for port in ("fault_power", "temperature")] == [
+        1,
+        24,
+    ]
 
 
 def test_wires_of_own_blocks_follow_the_cells():
