@@ -39,4 +39,6 @@ def _used_elements(block: FaultInjector | PackFaults) -> dict[str, set[int]]:
     return used
 
 
-MODEL = Model((FaultInjector, PackFaults), "faults.c", _tables, used_elements=_used_elements)
+MODEL: Model[FaultInjector | PackFaults] = Model(
+    (FaultInjector, PackFaults), "faults.c", _tables, used_elements=_used_elements
+)

@@ -98,7 +98,7 @@ static inline void adopt_start(Neighbourhood *n, const double *reading) {
     if (isnan(mean)) return;
     *n->is_started = 1;
     for (size_t at = 0; at < n->sites * n->zones; at++) n->baseline[at] = isnan(n->misfit[at]) ? 0 : n->misfit[at] - mean;
-    if (!n->start) warm_evenly(n, mean);
+    if (!n->start && n->stack.cells > 1) warm_evenly(n, mean);
     compare_with_model(n, reading);
 }
 

@@ -10,8 +10,8 @@ typedef struct {
     Neighbourhood around;
     Corrector *correctors;
     size_t nodes, sites, zones;
-    const double *offsets, *rules, *threshold_per_watt, *dilution, *decay, *kicks, *doubt_kick;
-    double leak_doubt, heat_doubt, common_share, kelvin_per_watt, load_decay, load_gain;
+    const double *offsets, *rules, *threshold_per_watt, *common_limit, *dilution, *decay, *kicks, *doubt_kick;
+    double leak_doubt, heat_doubt, kelvin_per_watt, load_decay, load_gain;
     const double *threshold, *reading;
     double *innovation, *alarm, *alarm_level;
     double *warmed, *corrections, *seen, *counters, *load, *sample;
@@ -32,7 +32,7 @@ static void model_bind(Model *m, Store *store) {
     m->doubt_kick = table(store, "doubt_kick", nodes);
     m->leak_doubt = number(store, "leak_doubt");
     m->heat_doubt = number(store, "heat_doubt");
-    m->common_share = number(store, "common_share");
+    m->common_limit = table(store, "common_limit", zones);
     m->kelvin_per_watt = number(store, "kelvin_per_watt");
     m->load_decay = number(store, "load_decay");
     m->load_gain = number(store, "load_gain");
@@ -97,7 +97,7 @@ static void model_step(Model *m, double t, double dt) {
     observe(&m->around, dt, m->corrected);
     for (size_t site = 0; site < m->sites; site++) filter_site(m, site, dt);
     for (size_t k = 0; k < m->zones; k++) {
-        double limit = m->common_share * m->threshold[k];
+        double limit = m->common_limit[k];
         double common = fmin(fmax(common_part(&m->around, m->innovation, k), -limit), limit);
         for (size_t at = k; at < readings; at += m->zones) {
             double innovation = m->innovation[at] - common;

@@ -80,7 +80,7 @@ def _tables(block: PackZoneFilters) -> Tables:
         "leak_doubt": zone_filters.LEAK_DOUBT,
         "heat_doubt": zone_filters.HEAT_DOUBT,
         "kelvin_per_watt": dt / cell.heat_capacity,
-        "common_share": block.common_limit[0] / block.thresholds[0],
+        "common_limit": block.common_limit,
     }
 
 
@@ -93,10 +93,7 @@ def _tuned(block: PackZoneFilters, values: Values) -> PackZoneFilters:
     tuned, thresholds = copy(block), values["threshold"]
     pairs = zip(block.rules, thresholds.tolist(), strict=True)
     tuned.rules = tuple(replace(rule, threshold=threshold) for rule, threshold in pairs)
-    tuned.thresholds, tuned.common_limit = (
-        thresholds,
-        block.common_limit / block.thresholds * thresholds,
-    )
+    tuned.thresholds = thresholds
     tuned._decisions = [Decision([rule], sample_time=block.sample_time) for rule in tuned.rules]
     return tuned
 
