@@ -17,7 +17,7 @@ from hotzone.blocks.core import Array
 from hotzone.blocks.recurrence import LinearSystem
 from hotzone.scenarios.fitting.prediction import step_responses
 
-_FINE_NODES = 1_600
+_FINE_NODES = 4_000
 _POLES_PER_DECADE = 4
 _CHUNK = 2**17
 

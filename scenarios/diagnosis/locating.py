@@ -2,7 +2,7 @@
 
 The same reading may be a weak source near a sensor or a strong one farther off. The farther one
 sets in later and more gently, and reaches the other sensors sooner. Each candidate place is fitted
-with the simplest history of heat (one or two steps or ramps), and the best fit wins.
+with the simplest history of heat (a few steps or ramps), and the best fit wins.
 """
 
 import numpy as np
@@ -11,69 +11,113 @@ from scipy import linalg
 from hotzone.blocks.core import Array
 from hotzone.blocks.detection.layout import SensorLayout
 from hotzone.scenarios.diagnosis.inversion import Plate
+from hotzone.scenarios.fitting.averages import stretch_means
 
-_RINGS, _SPOKES = 12, 8
-_MODEL_ERROR = 0.002
+_ROWS, _ONSETS_PER_ROW = 120, 3
+_MODEL_ERROR = 0.005
 """As a part of the largest warming. Fits that are closer than this are equally good."""
-_SECOND_CHANGE_COST = 0.7
-_DISTANCE_COST = 0.3
+_MOST_CHANGES = 16
+# Costs are in logarithms of the mean square error at the zone's own sensor.
+_COST_OF_TWICE_THE_CHANGES, _COST_OF_DISTANCE, _EQUAL_WITHIN = 0.7, 0.1, 0.1
+_OTHER_SENSORS_SAY = 0.1
+_OWN_SHARE = 1.5
+"""Zones are told apart if a source warms its own sensor this many times more than the rest."""
 
 
 def locate(
-    plate: Plate, places: Array, zone: int, warming: Array, step: float, delay: float
+    plate: Plate, layout: SensorLayout, zones: list[int], own: int, warming: Array, step: float
 ) -> Array:
-    """The likeliest of the places. `warming` begins before the source does; `zone` is its column.
+    """The likeliest place of the source in `zones[own]`.
 
-    Each row is the mean over `step` seconds, of readings that lie `delay` after its start.
+    `warming` has a column for each of `zones`, and begins before the source does.
     """
-    responses = plate.responses(places, delay + step * np.arange(len(warming)))
-    floor = (_MODEL_ERROR * np.abs(warming[:, zone]).max()) ** 2 + 1e-12
-    distances = np.hypot(*(places - places[0]).T)
-    costs = _DISTANCE_COST * distances / max(distances.max(), 1e-9)
-    # What the healthy model gets wrong at the start is no part of the fault.
-    warming = warming - warming.mean(axis=0)
-    for index in range(len(places)):
-        shapes = np.stack([_histories(response) for response in responses[:, :, index].T])
-        fits = [
-            np.sum(np.log(np.mean((warming.T - shapes[:, :, used] @ sizes) ** 2, axis=1) + floor))
-            + _SECOND_CHANGE_COST * (len(used) - 1)
-            for used, sizes in _best_changes(shapes[zone], warming[:, zone])
-        ]
-        costs[index] += min(fits)
-    return np.asarray(places[costs.argmin()])
+    fit, sensor, cell = _HistoryFit(plate, warming, own, step), plate.sensors[own], plate.cell
+    nodes = layout.grid.positions[np.array(layout.zones[zones[own]]) - 1] - sensor
+    farthest = nodes[np.hypot(*nodes.T).argmax()]
+    nearest = cell.width / (cell.grid.nx - 1)
+    reach = max(float(np.hypot(*farthest)), 4 * nearest)
+
+    def judged(radii: Array, turns: Array) -> tuple[Array, Array, Array]:
+        """The possible ones of these places and the sensor's own, their costs and their gains."""
+        angles = np.arctan2(farthest[1], farthest[0]) + 2 * np.pi * turns
+        places = sensor + radii[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
+        places = np.vstack([sensor, np.clip(places, 0, [cell.width, cell.height])])
+        rises = plate.responses(places, np.array([len(warming) * step]))[0]
+        possible = rises[own] > _OWN_SHARE * (rises.sum(axis=0) - rises[own]) + 1e-6
+        possible &= [layout.zone_of((x, y)) == zones[own] + 1 for x, y in places.tolist()]
+        possible[0] = True
+        places = places[possible]
+        distances = np.hypot(*(places - sensor).T) / reach
+        costs = np.array([fit.cost(place) for place in places]) + _COST_OF_DISTANCE * distances
+        return places, costs, np.log(rises[own, possible])
+
+    # Distance matters most, so one line finds it roughly, and then a spiral goes around it.
+    places, costs, _ = judged(np.geomspace(nearest, reach, 9), np.zeros(9))
+    radius = max(float(np.hypot(*(places[costs.argmin()] - sensor))), nearest)
+    places, costs, gains = judged(radius * np.geomspace(0.6, 1.6, 32), np.linspace(0, 12, 32))
+    # Of places that fit about as well, the one in the middle errs least in the energy.
+    chances = np.exp((costs.min() - costs) / _EQUAL_WITHIN)
+    off_middle = np.abs(gains - np.average(gains, weights=chances))
+    return np.asarray(places[np.argmin(off_middle + 0.1 * costs)])
 
 
-def candidates(plate: Plate, layout: SensorLayout, zone: int) -> Array:
-    """The sensor's own place first, then rings around it that grow more widely spaced."""
-    cell, sensor = plate.cell, layout.positions[zone]
-    nodes = layout.grid.positions[np.array(layout.zones[zone]) - 1]
-    spacing = cell.width / (cell.grid.nx - 1)
-    radii = np.geomspace(spacing, max(np.hypot(*(nodes - sensor).T).max(), 4 * spacing), _RINGS)
-    angles = 2 * np.pi * np.arange(_SPOKES) / _SPOKES
-    directions = np.column_stack([np.cos(angles), np.sin(angles)])
-    points = (sensor + radii[:, None, None] * directions).reshape(-1, 2)
-    points = np.unique(np.clip(points, 0, [cell.width, cell.height]), axis=0)
-    inside = [layout.zone_of((float(x), float(y))) == zone + 1 for x, y in points]
-    return np.vstack([sensor, points[inside]])
+class _HistoryFit:
+    def __init__(self, plate: Plate, warming: Array, own: int, step: float) -> None:
+        size = max(round(len(warming) / _ROWS), 1)
+        means = stretch_means(warming, size)
+        self.plate, self.own, self.row = plate, own, size * step
+        self.floor = (_MODEL_ERROR * np.abs(means[:, own]).max()) ** 2 + 1e-12
+        # What the healthy model gets wrong at the start is no part of the fault.
+        self.warming = means - means.mean(axis=0)
+
+    def cost(self, place: Array) -> float:
+        """Lower is likelier."""
+        shapes, warming = self._shapes(place), self.warming
+        own = shapes[self.own]
+        lengths = np.linalg.norm(own, axis=0)
+        unit = own / np.maximum(lengths, 1e-6 * lengths.max() + 1e-300)
+        target, costs = warming[:, self.own], []
+        says = np.where(np.arange(len(shapes)) == self.own, 1.0, _OTHER_SENSORS_SAY)
+        used: list[int] = []
+        for count in range(1, _MOST_CHANGES + 1):
+            used = _best_pair(unit, target) if count == 2 else [*used, _next(unit, target, used)]
+            for _ in range(2 * count if 1 < count < 4 else min(count, 4)):
+                used = [*used[1:], _next(unit, target, used[1:])]
+            sizes = np.linalg.lstsq(own[:, used], target, rcond=None)[0]
+            errors = np.mean((warming.T - shapes[:, :, used] @ sizes) ** 2, axis=1)
+            intricacy = _COST_OF_TWICE_THE_CHANGES * np.log2(count)
+            costs.append(says @ np.log(errors + self.floor) + intricacy)
+            if count - np.argmin(costs) > 3 or errors[self.own] < 0.3 * self.floor:
+                break
+        return float(min(costs))
+
+    def _shapes(self, place: Array) -> Array:
+        """(sensors, rows, changes): a step of heat at each onset, then a ramp; less their means."""
+        rows, fine = len(self.warming), _ONSETS_PER_ROW
+        times = (np.arange(rows * fine) + 0.5) * self.row / fine
+        steps = self.plate.responses(place[None], times)[:, :, 0]
+        both = np.stack([steps, np.cumsum(steps, axis=0) - steps / 2])
+        # A row is a mean over its stretch.
+        padded = np.pad(both, ((0, 0), (rows * fine + fine - 1, 0), (0, 0)))
+        means = sum(np.roll(padded, -shift, axis=1) for shift in range(fine)) / fine
+        lags = rows * fine + fine - 1 + fine * np.arange(rows)[:, None] - np.arange(rows * fine)
+        shapes = np.concatenate([kind.T[:, lags] for kind in np.asarray(means)], axis=2)
+        return np.asarray(shapes - shapes.mean(axis=1, keepdims=True))
 
 
-def _histories(step_response: Array) -> Array:
-    """One column for a step of heat at each row, then one for a ramp; each less its mean."""
-    ramp_response = np.cumsum(step_response) - step_response / 2
-    zeros = np.zeros(len(step_response))
-    shapes = np.hstack([linalg.toeplitz(shape, zeros) for shape in (step_response, ramp_response)])
-    return np.asarray(shapes - shapes.mean(axis=0))
+def _next(unit: Array, target: Array, used: list[int]) -> int:
+    """The column that explains most of what the used ones leave."""
+    if not used:
+        return int(np.abs(target @ unit).argmax())
+    basis = linalg.qr(unit[:, used], mode="economic", check_finite=False)[0]
+    left, shared = target - basis @ (target @ basis), basis.T @ unit
+    return int(((left @ unit) ** 2 / np.maximum(1 - (shared**2).sum(axis=0), 1e-7)).argmax())
 
 
-def _best_changes(shapes: Array, warming: Array) -> list[tuple[list[int], Array]]:
-    """The best single column and the best pair, each with its sizes."""
-    lengths = np.linalg.norm(shapes, axis=0)
-    unit = shapes / np.maximum(lengths, 1e-6 * lengths.max() + 1e-300)
-    fit, overlap = unit.T @ warming, unit.T @ unit
+def _best_pair(unit: Array, target: Array) -> list[int]:
+    """A short pulse is two steps, of which neither explains much alone."""
+    few = unit[:, ::_ONSETS_PER_ROW]
+    fit, overlap = target @ few, few.T @ few
     explained = np.add.outer(fit**2, fit**2) - 2 * overlap * np.outer(fit, fit)
     explained /= np.maximum(1 - overlap**2, 1e-7)
-    pair = [int(index) for index in np.unravel_index(explained.argmax(), explained.shape)]
-    return [
-        (used, np.asarray(np.linalg.lstsq(shapes[:, used], warming, rcond=None)[0], float))
-        for used in ([int(np.abs(fit).argmax())], pair)
-    ]
+    return [_ONSETS_PER_ROW * int(n) for n in np.unravel_index(explained.argmax(), explained.shape)]

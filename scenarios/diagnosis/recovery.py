@@ -10,14 +10,13 @@ from hotzone.blocks.cell.parameters import CellParameters
 from hotzone.blocks.core import Array
 from hotzone.blocks.detection.layout import SensorLayout
 from hotzone.scenarios.diagnosis.inversion import Inversion, Plate, Smoother
-from hotzone.scenarios.diagnosis.locating import candidates, locate
+from hotzone.scenarios.diagnosis.locating import locate
 from hotzone.scenarios.fitting.averages import stretch_means
 
 MAX_SENSORS = 32
 _STEP = 1.0
 _TUNING_ROWS = 1_500
-_LOCATING_ROWS = 120
-_NOTABLE_K = 0.5
+_NOTABLE_K = 0.4
 """A source is worth locating if it warms its sensor this much…"""
 _NOTABLE_SHARE = 0.2
 """…and by this part of what the strongest does."""
@@ -60,7 +59,8 @@ def _invert(
     cell: CellParameters, layout: SensorLayout, zones: list[int], warming: Array, step: float
 ) -> tuple[Array, Array]:
     """The heat and the place of one source in each of the zones, the strongest located first."""
-    plate, sources = Plate(cell, layout.positions[zones]), layout.positions[zones]
+    sources = layout.positions[zones]
+    plate = Plate(cell, sources.copy())
     inversion = Inversion(plate, sources, step)
     smoother = _tuned(inversion, warming)
     heat = smoother.heat(warming)
@@ -68,12 +68,14 @@ def _invert(
     # Long enough for heat to cross a zone, which tells near from far.
     crossing = cell.width * cell.height / len(sources) / (4 * plate.diffusivity)
     span = max(round(crossing / step), 20)
-    own_gain = np.diagonal(plate.responses(sources, np.array([span * step]))[0])
     located: list[int] = []
     strongest = 0.0
     while len(located) < len(sources):
         events = [_event(heat[:, zone], span) for zone in range(len(sources))]
-        sizes = np.array([level for _, level in events]) * own_gain
+        sizes = np.zeros(len(sources))
+        for zone, (onset, before) in enumerate(events):
+            added = (heat[onset : onset + span] - before) * np.eye(len(sources))[zone]
+            sizes[zone] = inversion.warming(added)[:, zone].max()
         sizes[located] = 0.0
         zone, strongest = int(sizes.argmax()), max(strongest, float(sizes.max()))
         if sizes[zone] < max(_NOTABLE_K, _NOTABLE_SHARE * strongest):
@@ -82,12 +84,9 @@ def _invert(
         low, high = max(onset - span // 2, 0), min(onset + span, len(warming))
         explained = heat[max(low - 20 * span, 0) : high] * np.isin(range(len(sources)), located)
         window = warming[low:high] - inversion.warming(explained)[low - high :]
-        rows = max(round(len(window) / _LOCATING_ROWS), 1)
         located.append(zone)
         if len(window) >= 20:
-            means = stretch_means(window, rows)
-            places = candidates(plate, layout, zones[zone])
-            sources[zone] = locate(plate, places, zone, means, rows * step, (rows - 1) / 2 * step)
+            sources[zone] = locate(plate, layout, zones, zone, window, step)
             inversion = Inversion(plate, sources, step)
             heat = _tuned(inversion, warming).heat(warming)
     return heat, sources
@@ -119,7 +118,7 @@ def _tuned(inversion: Inversion, warming: Array) -> Smoother:
 
 
 def _event(heat: Array, span: int) -> tuple[int, float]:
-    """The row at which the largest rise of heat begins, and the mean heat that it adds."""
+    """The row at which the largest rise of heat begins, and the mean heat before it."""
     stride = max(span // 50, 1)
     means = stretch_means(heat, stride).astype(float)
     width = span // stride
@@ -138,4 +137,4 @@ def _event(heat: Array, span: int) -> tuple[int, float]:
     top = peak + int(ahead.argmax())
     low = means[: top + 1] < base + 0.25 * (means[top] - base)
     onset = int(np.flatnonzero(low)[-1]) if low.any() else 0
-    return onset * stride, float(after[peak] - before[peak]) / width
+    return onset * stride, float(base)
