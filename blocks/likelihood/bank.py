@@ -27,7 +27,7 @@ class Bank:
     """Bank `index` of a block's state. A hypothesis of size a has the log-likelihood ratio
     a·score − a²·information/2, so its best size is score/information.
 
-    `errors` holds what a unit of each mode's forcing and of each sensor's offset, from each onset
+    `errors` holds what a unit of each drive and of each sensor's offset, from each onset
     on, leaves uncorrected in the filter's state. Every hypothesis is a sum of those.
     """
 
@@ -36,7 +36,7 @@ class Bank:
         self.errors, self.onsets = state["errors"][index], state["onsets"][index]
         self.score, self.information = state["score"][index], state["information"][index]
         self.gram = state["gram"][index]
-        """For each onset, the information between the modes' forcings. It serves pairs."""
+        """For each onset, the information between the drives. It serves pairs."""
         self._flat = self.errors.reshape(design.states, -1)
         self._forced = np.einsum("msm->sm", self.errors[: design.modes, :, : design.modes])
         self._spare = np.empty_like(self._flat)
@@ -46,7 +46,7 @@ class Bank:
         causes, hypotheses = design.causes.shape
         return {
             "errors": np.zeros((banks, design.states, SLOTS, causes)),
-            "gram": np.zeros((banks, SLOTS, design.modes, design.modes)),
+            "gram": np.zeros((banks, SLOTS, design.drives, design.drives)),
             "onsets": np.zeros((banks, SLOTS)),
             "score": np.zeros((banks, SLOTS, hypotheses)),
             "information": np.full((banks, SLOTS, hypotheses), LARGEST_POWER**-2),
@@ -88,7 +88,7 @@ class Bank:
         self.score += white.dot(signatures).reshape(SLOTS, -1)
         self.information += np.einsum("kh,kh->h", signatures, signatures).reshape(SLOTS, -1)
         seen = seen.reshape(len(seen), SLOTS, -1)
-        forced = seen[:, :, : design.modes]
+        forced = seen[:, :, : design.drives]
         self.gram += np.ascontiguousarray(forced.transpose(1, 2, 0)) @ forced.transpose(1, 0, 2)
         return np.asarray(seen)
 
@@ -100,7 +100,7 @@ class Bank:
         return float(self.score[slot, column] / self.information[slot, column])
 
     def weights(self, squared: Array, sizes: Array, now: float) -> Array:
-        """The probability of each onset and lasting source, from twice its log-likelihood ratio.
+        """The probability of each onset and source, from twice its log-likelihood ratio.
 
         A negative ratio rules one out. An old onset stands for a longer stretch of time.
         """

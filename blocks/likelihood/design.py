@@ -16,12 +16,14 @@ from hotzone.blocks.likelihood.settings import Uncertainty
 HEAT, CURRENT, AMBIENT = range(3)
 """The first loads. The extra heat at each node may follow. Each zone's unknown heat comes last."""
 
+BURST = 10.0
+"""Seconds. Sensors feel only a burst's energy, so its power is given as if it took this long."""
+
 _MINUTES, _HOUR = 300.0, 3600.0
 _PARAMETER_MEMORY = 200 * _HOUR
 _LAG_TIMES = np.array([3.0, 12.0])
-_BURST_SPREADING = 20.0
-_SHARPNESS, _NEAR_FIELD = 1.5, 5.0
-_CELL_WIDE_PRIOR, _UNDER_SENSOR_PRIOR = 0.1, 0.002
+_SHARPNESS, _NEAR_FIELD, _BROAD = 1.5, 5.0, 20.0
+_CELL_WIDE_PRIOR, _UNDER_SENSOR_PRIOR, _BURST_PRIOR = 0.1, 0.002, 0.3
 
 
 class Design:
@@ -33,7 +35,7 @@ class Design:
     The powers are those of faults that have been found: one for each zone, and a cell-wide one.
 
     A hypothesis is a column of `causes`: a lasting watt at each place, a lasting watt spread
-    evenly, a jump of 1 K in each sensor, and a burst of heat that lifts each sensor by 1 K.
+    evenly, a burst at each place, and a jump of 1 K in each sensor. All but the jumps are sources.
     """
 
     def __init__(
@@ -56,29 +58,44 @@ class Design:
         self._add_filter(layout, uncertainty, neighbours)
 
     def _add_hypotheses(self, layout: SensorLayout) -> None:
-        plate, sensors = self.plate, self.sensors
+        plate, sensors, nodes = self.plate, self.sensors, self.plate.grid.size
         self.positions: Array = np.vstack([plate.grid.positions, layout.positions])
-        self.places = len(self.positions)
+        self.places = places = len(self.positions)
         self.spacing: Array = plate.grid.positions[plate.grid.nx + 1]
         self.extent: Array = plate.grid.positions[-1]
-        zones = [layout.zone_of((x, y)) - 1 for x, y in plate.grid.positions]
-        self.classes = np.concatenate([zones, np.arange(sensors + 1)])
-        """Of each lasting source: its zone from 0, or K for cell-wide."""
-        self.sources = self.places + 1
-        watts = np.vstack([np.eye(plate.grid.size), plate.sensor_weights, plate.grid.volume_shares])
-        self.patterns: Array = np.ascontiguousarray(plate.forcing(watts).T)
-        """dz/dt from a watt of each lasting source."""
-        # Right under a sensor a source is sharper than the lattice can show.
+        self.sources, self.drives = 2 * places + 1, 2 * self.modes
+        zones = [layout.zone_of((x, y)) - 1 for x, y in plate.grid.positions] + [*range(sensors)]
+        self.classes = np.array([*zones, sensors, *zones])
+        """Of each source: its zone from 0, or K for cell-wide."""
+        self.lasting: Array = (np.arange(self.sources) <= places).astype(float)
+        shares = np.append(plate.grid.volume_shares, [_UNDER_SENSOR_PRIOR] * sensors)
+        self.prior: Array = np.concatenate([shares, [_CELL_WIDE_PRIOR], _BURST_PRIOR * shares])
+
+        watts = np.vstack([np.eye(nodes), plate.sensor_weights, plate.grid.volume_shares])
+        lasting = plate.forcing(watts).T
+        bursts = BURST * lasting[:, :places]
+        # Right under a sensor, the lattice can show neither the sharpest source nor a broad one.
         sharpening = 1 + _SHARPNESS * plate.rates / (plate.rates + 1 / _NEAR_FIELD)
-        self.patterns[:, plate.grid.size : self.places] *= sharpening[:, None]
-        self.causes: Array = block_diag(self.patterns, np.eye(2 * sensors))
-        felt = np.maximum(plate.sensors / (plate.rates + 1 / _MINUTES) @ self.patterns, 1e-12)
+        lasting[:, nodes:places] *= sharpening[:, None]
+        bursts[:, nodes:] *= np.exp(-plate.rates * _BROAD)[:, None]
+        self.forcings: Array = np.hstack([lasting, lasting[:, :places]])
+        """dz/dt from a watt at each source's place."""
+        self.patterns: Array = block_diag(lasting, bursts)
+        """Each source as drives: a lasting forcing of the modes, then a kick to them."""
+        self.causes: Array = block_diag(self.patterns, np.eye(sensors))
+
+        felt = np.maximum(plate.sensors / (plate.rates + 1 / _MINUTES) @ self.forcings, 1e-12)
         self.felt: Array = felt / felt.sum(axis=0)
         """How each source's warmth is shared among the sensors."""
-        gaps = np.abs(self.positions[:, None] - layout.positions) / self.spacing
-        self.near_sensor: Array = np.append(gaps.max(axis=2).min(axis=1) < 1.2, False) * 1.0
-        others = np.repeat([_UNDER_SENSOR_PRIOR, _CELL_WIDE_PRIOR], [sensors, 1])
-        self.prior: Array = np.concatenate([plate.grid.volume_shares, others])
+        gaps = np.abs(self.positions[:, None] - layout.positions)
+        self.near_sensor: Array = 1.0 * ((gaps / self.spacing).max(axis=2).min(axis=1) < 1.2)
+        self.distances: Array = np.linalg.norm(gaps, axis=2).min(axis=1)
+        """From each place to the nearest sensor."""
+
+    def by_place(self, weights: Array) -> Array:
+        """Sums each place's lasting source and its burst, over all onsets."""
+        each = weights.sum(axis=0)
+        return np.asarray(each[: self.places] + each[self.places + 1 :])
 
     def _add_loads(self, layout: SensorLayout, neighbours: bool) -> None:
         plate = self.plate
@@ -164,9 +181,7 @@ class Design:
         self.process_noise: Array = np.pad(spreads**2 * (1 - kept**2), (modes, sensors + 1))
         self.onset_errors = np.zeros((self.states, len(self.causes)))
         """The state error of each cause at its onset."""
-        self.onset_errors[modes : modes + sensors, modes : modes + sensors] = np.eye(sensors)
-        bursts = plate.sensors * np.exp(-plate.rates * _BURST_SPREADING)
-        self.onset_errors[:modes, modes + sensors :] = bursts.T / (bursts * plate.sensors).sum(1)
+        self.onset_errors[: modes + sensors, modes:] = np.eye(modes + sensors)
         self.observation = np.zeros((sensors, self.states))
         self.observation[:, : self.first_lag] = np.hstack([plate.sensors, *[np.eye(sensors)] * 3])
 

@@ -5,19 +5,29 @@ from typing import NamedTuple
 import numpy as np
 
 from hotzone.blocks.core import Array, State
-from hotzone.blocks.likelihood.bank import SLOTS, Bank, best_of
-from hotzone.blocks.likelihood.design import Design
+from hotzone.blocks.likelihood.bank import SLOTS, Bank, best_of, tempering
+from hotzone.blocks.likelihood.design import BURST, Design
 
 POWER_ERROR, NEAR_SENSOR_ERROR = 0.08, 0.25
 """Of the power at a given place: from the cell's parameters, and from the lattice by a sensor."""
+BURST_POWER_ERROR = 1.0
+DISTANCE_ERROR = 0.1
+"""Of the position, as a share of the way to the nearest sensor, from the conductivity's error."""
 OPENING_ERROR = 0.1
 """The relative error of a signature in the updates up to the alarm."""
 SIZE_ERROR = 0.2
 """Of each hypothesis's power, when the filter takes the fault over."""
 LEAST_PARTNER = 0.15
 """The weaker of a pair has at least this share of the other's power."""
+APART = 0.8
+"""How differently the sensors must feel a pair, from 0 to 2. Nearer sources count as one."""
+BURSTS_HANDICAP = 12.0
+"""Squared standard deviations by which two bursts must beat two lasting sources."""
 SWITCH_ZONE, SWITCH_KIND = 0.6, 0.95
-YOUTH = 150.0
+"""The probabilities at which an alarm moves to another zone, and to or from cell-wide."""
+NEWBORN, YOUTH = 60.0, 150.0
+NEWBORN_LASTING = 0.7
+"""The least probability that a newborn source lasts."""
 INTERVAL = 1.645
 """Standard deviations each side of a 90% interval."""
 
@@ -34,7 +44,7 @@ class Fit(NamedTuple):
 class Locator:
     """Takes over a copy of the search's bank, and goes on scoring it.
 
-    It explains the innovations by one lasting source, or by two that began together. The best
+    It explains the innovations by one source, or by two that began together. The best
     explanation follows every update. `commit` keeps the probabilities of all, and is called only
     while nothing else seems to be starting, so that a later event does not bend them.
     """
@@ -53,7 +63,7 @@ class Locator:
             **{name: np.zeros(2, dtype=int) for name in ("source_zones", "source_columns")},
             "source_sizes": np.zeros(2),
             "found": np.array(0.0),
-            **{name: np.zeros((2, SLOTS, design.sources)) for name in ("weights", "all_sizes")},
+            **{name: np.ones((2, SLOTS, design.sources)) for name in ("weights", "all_sizes")},
         }
 
     @property
@@ -62,20 +72,20 @@ class Locator:
 
     @property
     def cause(self) -> Array:
-        """The best explanation, as a forcing of the modes."""
+        """The best explanation, as drives."""
         count = self.count
         return np.asarray(self.design.patterns[:, self.columns[:count]].dot(self.sizes[:count]))
 
     def error(self) -> Array:
         """What the best explanation leaves uncorrected in the filter's state."""
-        return np.asarray(self.bank.errors[:, self.slot, : self.design.modes].dot(self.cause))
+        return np.asarray(self.bank.errors[:, self.slot, : self.design.drives].dot(self.cause))
 
     def field(self, now: float) -> Array:
         """The modes that it has warmed."""
         rates = self.design.plate.rates + 1e-9
-        return np.asarray(
-            -np.expm1(rates * (self.bank.onsets[self.slot] - now)) / rates * self.cause
-        )
+        forcing, kick = self.cause.reshape(2, -1)
+        lost = np.expm1(rates * (self.bank.onsets[self.slot] - now))
+        return np.asarray(kick + lost * (kick - forcing / rates))
 
     def open(self, search: Bank, zone: int, squared: float, now: float) -> None:
         """The filter allows for a fault's own errors only from now on, so the past counts less."""
@@ -108,6 +118,8 @@ class Locator:
             sizes = score / information
             return Fit(np.where(allowed & (sizes > 0), score * sizes, -1.0), sizes, 0 * sizes)
         allowed &= (design.classes != design.classes[other]) & (design.classes < design.sensors)
+        allowed &= design.lasting == design.lasting[other]
+        allowed &= np.abs(design.felt - design.felt[:, [other]]).sum(axis=0) > APART
         other_score, other_information = score[:, [other]], information[:, [other]]
         cross = bank.gram.dot(design.patterns[:, other]).dot(design.patterns)
         left = score - cross * other_score / other_information
@@ -118,23 +130,28 @@ class Locator:
         return Fit(np.where(possible, squared, -1.0), sizes, other_sizes)
 
     def split(self, free: Array, single: float, needed: float) -> bool:
-        """Turn to two sources if they beat the `single` one's strength by what is `needed`."""
+        """Turn to the best pair, if it beats the `single` source's strength by what is `needed`."""
         design, top, pair = self.design, single + needed, None
-        for zone in np.flatnonzero(free[: design.sensors]):
-            other, column = -1, design.places - design.sensors + int(zone)
+        zones = np.flatnonzero(free[: design.sensors]) - design.sensors
+        bursts = () if self.is_newborn else zones + design.sources
+        for start in (*(zones + design.places), *bursts):
+            other, column = -1, int(start)
+            handicap = 0.0 if design.lasting[start] else BURSTS_HANDICAP
             for _ in range(4):
                 fit = self._fit(free, column)
-                squared = fit.squared
-                slot, found = best_of(squared)
-                if squared[slot, found] < 0:
+                slot, found = best_of(fit.squared)
+                if fit.squared[slot, found] < 0:
                     break
                 other, column = column, found
+                strength = fit.squared[slot, found] - handicap * tempering(fit.squared[slot, found])
                 sizes = fit.sizes[slot, found], fit.other_sizes[slot, found]
-                if squared[slot, found] > top and min(sizes) > LEAST_PARTNER * max(sizes):
-                    top, pair = squared[slot, found], (other, column)
+                if strength > top and min(sizes) > LEAST_PARTNER * max(sizes):
+                    top, pair = strength, (other, column)
         if pair is None:
             return False
-        self.columns[:] = pair[::-1] if design.classes[pair[1]] == self.zones[0] else pair
+        first, second = design.classes[list(pair)]
+        is_swapped = second == self.zones[0] or (self.count == 2 and first == self.zones[1])
+        self.columns[:] = pair[::-1] if is_swapped else pair
         self.state["sources"][...] = 2
         self.refit(free)
         return True
@@ -146,6 +163,8 @@ class Locator:
             return
         for source, fit in enumerate(self._fits):
             self.weights[source] = self.bank.weights(fit.squared, fit.sizes, now)
+            if self.is_newborn and self.lasting_share(source) < NEWBORN_LASTING:
+                self._favour_lasting(source, fit, now)
             self.all_sizes[source] = np.maximum(fit.sizes, 1e-9)
         if self.count == 2:
             self.zones[:] = design.classes[self.columns]
@@ -160,32 +179,54 @@ class Locator:
         elif shares[likeliest] > SWITCH_ZONE * (1 - shares[whole]):
             self.zones[0] = likeliest
 
+    def _favour_lasting(self, source: int, fit: Fit, now: float) -> None:
+        classes = self.design.classes
+        nearby = (self.design.lasting > 0) & (classes == classes[self.columns[source]])
+        squared = np.where(nearby, fit.squared, -1.0)
+        if squared.max() >= 0:
+            self.weights[source] *= 1 - NEWBORN_LASTING
+            self.weights[source] += NEWBORN_LASTING * self.bank.weights(squared, fit.sizes, now)
+
+    def lasting_share(self, source: int) -> float:
+        return float(self.weights[source].sum(axis=0).dot(self.design.lasting))
+
     def own_weights(self, source: int) -> Array:
         """The probabilities, given that the source is of the kind that is reported."""
         design = self.design
         is_wide = self.zones[source] == design.sensors
-        weights = (self.weights[source] + 1e-300) * ((design.classes == design.sensors) == is_wide)
+        is_lasting = is_wide or self.lasting_share(source) > 0.5
+        fitting = ((design.classes == design.sensors) == is_wide) & (design.lasting == is_lasting)
+        weights = (self.weights[source] + 1e-300) * fitting
         return np.asarray(weights / weights.sum())
 
     def describe(self, source: int, weights: Array) -> Array:
         """Rows x, y, power and onset; columns the estimate and the ends of its 90% interval."""
         design, found = self.design, float(self.state["found"])
-        moments, by_place = np.zeros((4, 2)), weights.sum(axis=0)
+        moments, by_place = np.zeros((4, 2)), design.by_place(weights)
+        is_burst = self.zones[source] < design.sensors and self.lasting_share(source) <= 0.5
         if self.zones[source] < design.sensors:
             for axis in range(2):
-                moments[axis] = _moments(by_place[:-1], design.positions[:, axis])
+                moments[axis] = _moments(by_place, design.positions[:, axis])
                 moments[axis, 1] += design.spacing[axis] ** 2 / 12
+                moments[axis, 1] += (DISTANCE_ERROR * by_place.dot(design.distances)) ** 2
         moments[2] = _moments(weights, np.log(self.all_sizes[source]))
         moments[2, 1] += POWER_ERROR**2 + NEAR_SENSOR_ERROR**2 * by_place.dot(design.near_sensor)
         best = self.slot, self.columns[source]
         moments[2, 1] += 1 / max(self.sizes[source] ** 2 * self.bank.information[best], 1.0)
         moments[3] = _moments(weights.sum(axis=1), self.bank.onsets)
         moments[3, 1] += (design.period + (found - moments[3, 0]) / 8) ** 2
+        if is_burst:
+            moments[2:] += (0.0, BURST_POWER_ERROR**2), (-BURST / 2, BURST**2)
         table: Array = moments[:, :1] + np.sqrt(moments[:, 1:]) * [0.0, -INTERVAL, INTERVAL]
         table[:2] = np.clip(table[:2], 0.0, design.extent[:, None])
         table[2] = np.exp(table[2])
         table[3] = np.minimum(table[3], found)
         return table
+
+    @property
+    def is_newborn(self) -> bool:
+        """So young that a lasting source may pass for a burst, which would end its alarm."""
+        return bool(self.state["age"] * self.design.period < NEWBORN)
 
     @property
     def is_young(self) -> bool:
@@ -197,14 +238,14 @@ class Locator:
         design, row = self.design, self.design.first_power + self.zones[source]
         mean, second = np.zeros(design.states), np.zeros((design.states, design.states))
         for slot, weights in enumerate(self.weights[source]):
-            errors = self.bank.errors[:, slot, : design.modes].dot(design.patterns)
-            errors[row] += 1.0
+            errors = self.bank.errors[:, slot, : design.drives].dot(design.patterns)
+            errors[row] += design.lasting
             errors *= self.all_sizes[source, slot]
             mean += errors.dot(weights)
             second += (errors * weights).dot(errors.T)
         watts = (self.weights[source] * self.all_sizes[source]).sum(axis=0)
         covariance = (1 + SIZE_ERROR**2) * second - np.outer(mean, mean)
-        return mean, (covariance + covariance.T) / 2, design.patterns.dot(watts) / watts.sum()
+        return mean, (covariance + covariance.T) / 2, design.forcings.dot(watts) / watts.sum()
 
 
 def _moments(weights: Array, values: Array) -> tuple[float, float]:

@@ -10,17 +10,21 @@ from hotzone.blocks.likelihood.design import Design
 from hotzone.blocks.likelihood.filter import HealthyFilter
 from hotzone.blocks.likelihood.health import Health
 from hotzone.blocks.likelihood.locator import Locator
-from hotzone.blocks.likelihood.tracks import CLEARING, ECHO, POWER, Tracks
+from hotzone.blocks.likelihood.tracks import ECHO, POWER, Tracks
 from hotzone.blocks.likelihood.windows import Window
 
 SLOPE_ERROR, BEND_ERROR = 0.07, 0.8
 """How far a reading may stray in an update, as shares of a found fault's rise and of its change."""
+SMOOTHNESS = 0.2
+"""Heat that is spread evenly has no place to get wrong, so it strays by this share only."""
 MARGIN = 6.0
 """The lead in squared standard deviations by which one explanation beats another."""
 CALM = 0.8
 """Below this share of the threshold, nothing new seems to be starting."""
 DOUBTFUL = 3.0
 """Standard deviations below which a fault that is being located is dropped."""
+OVER, CONFIRMING = 0.05, 40.0
+"""An alarm clears once a lasting source has been less likely than this for so many seconds."""
 COOLING_PRIOR = 0.01
 PATIENCE = 20.0
 """Seconds, or at least two updates, for which a verdict may wait until its kind is clear."""
@@ -74,7 +78,7 @@ class Monitor:
         if self.locator.count:
             seen = self.locator.bank.correct(observation, gain, white)
             self.strength = self.locator.refit(self.tracks.free)
-            white = white - seen[:, self.locator.slot, : design.modes].dot(self.locator.cause)
+            white = white - seen[:, self.locator.slot, : design.drives].dot(self.locator.cause)
         search.correct(observation, gain, white)
         state["surprise"] += white.dot(white) - 2 * len(white)
 
@@ -121,6 +125,8 @@ class Monitor:
                 field = field + (located := locator.field(self.now))
                 step += located - locator.field(self.now - design.period)
             rise = design.plate.sensors.dot(step)
+            if self.tracks.located == [design.sensors]:
+                rise *= SMOOTHNESS
             slack = (SLOPE_ERROR * rise) ** 2 + (BEND_ERROR * (rise - state["rise"])) ** 2
             state["slack"][:], state["rise"][:] = np.maximum(slack, 0.7 * state["slack"]), rise
             self.filter.variances[design.first_wander : design.first_rounding] += state["slack"]
@@ -151,20 +157,24 @@ class Monitor:
         state["age"] += 1
         age = int(state["age"])
         if age & (age - 1) == 0 or (age < 256 and age % 8 == 0):
+            if self.locator.count == 2:
+                self.locator.split(tracks.free, 0.0, 0.0)
             self._split(self.threshold**2 * tempering(self.strength))
-        if self.extreme < CALM * self.threshold:
-            tracks.commit(self.now)
+        if self.extreme >= CALM * self.threshold:
+            return
+        tracks.commit(self.now)
         doubtful = self.strength < min(DOUBTFUL, 0.6 * self.threshold) ** 2
-        state["doubtful"][...] = state["doubtful"] + self.design.period if doubtful else 0.0
-        if state["doubtful"] >= CLEARING:
+        lasting = max(map(self.locator.lasting_share, range(self.locator.count)))
+        is_over = doubtful or lasting < OVER
+        state["doubtful"][...] = state["doubtful"] + self.design.period if is_over else 0.0
+        if state["doubtful"] >= CONFIRMING:
             zones = tracks.located
             self._take_over()
             tracks.findings[zones] = tracks.described[zones] = 0.0
 
     def _split(self, needed: float) -> bool:
-        if self.locator.count != 1 or not self.locator.split(
-            self.tracks.free, self.strength, needed
-        ):
+        locator = self.locator
+        if locator.count != 1 or not locator.split(self.tracks.free, self.strength, needed):
             return False
         self.tracks.commit(self.now)
         return True
@@ -177,19 +187,21 @@ class Monitor:
         """Act on a statistic beyond the threshold. False: wait for more evidence."""
         design, state, search = self.design, self.state, self.search
         state["waiting"] += 1
-        patient = int(state["waiting"]) <= max(round(PATIENCE / design.period), 2)
+        limit = max(round(PATIENCE / design.period), 2)
+        patient = int(state["waiting"]) <= limit
         jumps = slice(design.sources, design.sources + design.sensors)
         squared = signed**2
         slot, k = best_of(squared[:, jumps])
         state["kept_slot"][...] = slot
         size = search.size(slot, jumps.start + k)
-        burst = np.maximum(signed[:, jumps.stop + k], 0.0).max() ** 2
-        lead = squared[slot, jumps.start + k] - max(squared[:, : design.sources].max(), burst)
+        lead = squared[slot, jumps.start + k] - squared[:, : design.sources].max()
         known = max(self.tracks.peak[k], self.tracks.findings[k, POWER])
         if lead > -MARGIN and not state["climbing"][k] and abs(size) > SWITCHING_JUMP * known:
             misfit = state["surprise"][slot] - 1.0001 * squared[slot, jumps.start + k]
             flat = misfit < 3 * MARGIN or size < 0
-            if flat and lead > MARGIN and state["waiting"] > 1:
+            # Heat under a sensor looks like a jump up, until it has had time to spread.
+            watched = 1 if size < 0 else max(limit // 2, 2)
+            if flat and lead > MARGIN and state["waiting"] > watched:
                 self._jump(k, search.error(slot, jumps.start + k), size)
                 return True
             if flat and patient:
@@ -248,7 +260,7 @@ class Monitor:
                 self.state["chilled"][zone] += self.state["chills"][zone] > 1.5
         if zone in young:
             tracks.widen(zone)
-        tracks.change(zone, search.error(slot, column), float(sizes[slot, column]))
+        tracks.change(zone, column, search.error(slot, column), float(sizes[slot, column]))
         return True
 
     def _owner(self, squared: Array, sizes: Array, is_warm: bool) -> int:

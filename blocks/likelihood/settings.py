@@ -1,8 +1,7 @@
 """What the likelihood detector allows a healthy cell, and the threshold for a false-alarm rate."""
 
 from dataclasses import asdict, dataclass
-
-from scipy.special import ndtri
+from statistics import NormalDist
 
 from hotzone.blocks.checks import require, require_non_negative
 
@@ -86,4 +85,4 @@ def threshold_for(false_alarm_rate: float, sensors: int, period: float = UPDATE_
         f"the false-alarm rate is {false_alarm_rate * 3600:g} per hour: expected 1e-12 to 100",
     )
     chance = false_alarm_rate * period / (_TESTS_PER_SENSOR * sensors)
-    return max(-float(ndtri(min(chance, 0.5))), 2.0)
+    return max(-NormalDist().inv_cdf(min(chance, 0.5)), 2.0)

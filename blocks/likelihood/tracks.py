@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from hotzone.blocks.core import Array, State
-from hotzone.blocks.likelihood.design import Design
+from hotzone.blocks.likelihood.design import BURST, Design
 from hotzone.blocks.likelihood.filter import HealthyFilter
 from hotzone.blocks.likelihood.locator import INTERVAL, Locator
 
@@ -23,6 +23,9 @@ ECHO, REVIVAL = 0.15, 0.4
 CROSS_ECHO = 0.25
 """New heat below this share of an unsteady fault in another zone is taken for its echo."""
 UNSTEADY_POWER = 8.0
+"""How many times stronger than it seemed a young fault that changed may be."""
+BURST_FELT = 100.0
+"""A burst's peak counts as its energy over this many seconds."""
 NEGLIGIBLE = 0.1
 LEAK = 0.02
 """The share of a fault's power that may turn up in any zone, even if its place is well known."""
@@ -48,11 +51,8 @@ class Tracks:
         self.filter, self.locator, self.design = healthy, locator, healthy.design
         self.state, self.findings, self.described = state, state["findings"], state["described"]
         self.peak, self.restless, self.quiet = state["peak"], state["restless"], state["quiet"]
-        self.patterns, self.columns, self.leaks = (
-            state["patterns"],
-            state["columns"],
-            state["leaks"],
-        )
+        self.patterns, self.columns = state["patterns"], state["columns"]
+        self.leaks = state["leaks"]
         self.unsteady = state["unsteady"]
         """Watts of each track that may be elsewhere, or on another course, than they seem."""
         self.rows = slice(self.design.first_power, None)
@@ -100,7 +100,8 @@ class Tracks:
         self.peak *= design.cooling
         self.unsteady *= design.cooling
         levels = np.abs(powers) + np.sqrt(self.restless)
-        unknown = levels.dot(self.leaks) + LEAK * self.locator.sizes[: self.locator.count].sum()
+        located = self.locator.sizes * (self.locator.columns < design.places)
+        unknown = levels.dot(self.leaks) + LEAK * located[: self.locator.count].sum()
         return np.asarray(unknown)
 
     def begin(self, zone: int) -> None:
@@ -121,7 +122,7 @@ class Tracks:
                 self.begin(zone)
             weights = locator.own_weights(source)
             self.findings[zone, 1:] = locator.describe(source, weights).ravel()
-            self._map(zone)[:] = weights.sum(axis=0)[:-1]
+            self._map(zone)[:] = self.design.by_place(weights)
 
     def _map(self, zone: int) -> Array:
         return np.asarray(self.state["maps"][map_row(int(self.findings[zone, EPISODE]))])
@@ -130,7 +131,7 @@ class Tracks:
         """A young fault has changed, so the steady source that was reported may have misled."""
         design, table = self.design, self.findings[zone, 1:].reshape(4, 3)
         if zone < design.sensors:
-            inside = (design.classes == zone)[:-1] * design.prior[:-1]
+            inside = ((design.classes == zone) * design.prior)[: design.places]
             chances = self._map(zone)
             chances[:] = (chances + inside / inside.sum()) / 2
             reach = INTERVAL * np.sqrt(chances.dot((design.positions - table[:2, 0]) ** 2))
@@ -151,17 +152,19 @@ class Tracks:
             by_place = locator.weights[source].sum(axis=0)
             felt = design.felt.dot(by_place)
             spread = np.sqrt(((design.felt - felt[:, None]) ** 2).dot(by_place))
-            self.leaks[zone], self.columns[zone] = LEAK + 2 * spread, by_place.argmax()
-            self.peak[zone] = max(self.peak[zone], self.findings[zone, POWER])
+            self.leaks[zone] = LEAK + 2 * spread
+            self.columns[zone] = by_place.argmax() % (design.places + 1)
+            lasts = 1.0 if locator.lasting_share(source) > 0.5 else BURST / BURST_FELT
+            self.peak[zone] = max(self.peak[zone], lasts * self.findings[zone, POWER])
             self.described[zone] = self.findings[zone]
             if locator.is_young:
                 self.unsteady[zone] = self.peak[zone]
         self.state["sources"][...] = self.state["reported"][...] = 0
         return field
 
-    def change(self, zone: int, error: Array, size: float) -> None:
-        """The power has changed by about `size`, which has left this error for each watt."""
-        error[self.design.first_power + zone] += 1.0
+    def change(self, zone: int, column: int, error: Array, size: float) -> None:
+        """A source of about `size` has joined the track, and left this error for each watt."""
+        error[self.design.first_power + zone] += self.design.lasting[column]
         self.filter.accept(error, size, size**2)
         power = self.filter.estimate[self.design.first_power + zone]
         self.restless[zone] = max(self.restless[zone], size**2)
@@ -175,7 +178,8 @@ class Tracks:
 
     def aim(self, zone: int, column: int) -> None:
         """Give a track that is idle the place of something that is no alarm."""
-        self.patterns[zone], self.columns[zone] = self.design.patterns[:, column], column
+        self.patterns[zone] = self.design.forcings[:, column]
+        self.columns[zone] = column % (self.design.places + 1)
         self.leaks[zone], self.described[zone] = LEAK, 0.0
 
     def follow(self, powers: Array) -> None:
