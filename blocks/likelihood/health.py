@@ -19,7 +19,7 @@ LIVELY = 0.9
 """A sensor whose reading changes this often has no business repeating itself."""
 STUCK_TRAVEL = 0.2
 """Kelvin, beyond two quantisation steps, that the cell may move under an unchanged reading."""
-SUDDEN, CALM = 6.0, 4.0
+SUDDEN, ORDINARY = 6.0, 4.0
 """In standard deviations of the innovation."""
 
 
@@ -116,7 +116,7 @@ class Health:
         """The first wild window after a calm one is left out: it may be a spike or half a jump."""
         state = self.state
         was_calm, squared = state["calm"][k], innovation**2 / variance
-        state["calm"][k] = squared < CALM**2
+        state["calm"][k] = squared < ORDINARY**2
         scatter = 2 * self.noise_variance[k] + variance
         state["climbing"][k] = not was_calm and window.rise > SUDDEN * math.sqrt(scatter)
         return bool(was_calm and squared > SUDDEN**2)

@@ -1,0 +1,250 @@
+/* The healthy filter, the banks and the sensors' health. See filter.py, bank.py and health.py. */
+#ifndef HOTZONE_LIKELIHOOD_FILTER_H
+#define HOTZONE_LIKELIHOOD_FILTER_H
+
+#include "likelihood_design.h"
+
+static inline double *variance_of(const Detector *d, size_t state) { return d->covariance + state * (d->states + 1); }
+
+/* rows ← transition·rows. The transition is `kept` on its diagonal, `coupling` from the drivers and
+ * powers to the modes, and the ambient's drift into its error. */
+static inline void transit(const Detector *d, double *rows, size_t width) {
+    size_t drift = d->first_power - 1;
+    EACH(i, d->states) {
+        double *row = rows + i * width;
+        if (d->kept[i] != 1) scale(row, d->kept[i], width);
+        if (i == drift - 1) add_times(row, row + width, d->period, width);
+        for (size_t j = d->first_driver; i < d->modes && j < d->states; j++) {
+            double factor = d->coupling[i * d->states + j];
+            if (factor != 0) add_times(row, rows + j * width, factor, width);
+        }
+    }
+}
+
+static inline void transpose(double *matrix, size_t size) {
+    EACH(i, size) EACH(j, i) {
+        double upper = matrix[j * size + i];
+        matrix[j * size + i] = matrix[i * size + j];
+        matrix[i * size + j] = upper;
+    }
+}
+
+/* `d->load` holds the faults' field, then the loads. */
+static inline void filter_predict(Detector *d, double jolt) {
+    size_t modes = d->modes, states = d->states, drivers = d->first_power - d->first_driver;
+    size_t regressors = modes + d->loads + 1;
+    const double *loads = d->load + modes;
+    add_times(d->load, d->nominal, 1, modes);
+    d->load[regressors - 1] = 1;
+    EACH(i, modes) {
+        EACH(j, drivers)
+            d->coupling[i * states + d->first_driver + j] =
+                dot(d->driver_gain + (i * drivers + j) * regressors, d->load, regressors);
+        d->nominal[i] = d->decay[i] * d->nominal[i] + dot(d->load_gain + i * d->loads, loads, d->loads);
+    }
+    copy(d->observation, d->first_observation, d->sensors * states);
+    EACH(lag, 2) {
+        double *heat = d->is->lagged_heat + lag;
+        *heat = loads[HEAT_LOAD] + d->lag_decay[lag] * (*heat - loads[HEAT_LOAD]);
+        EACH(k, d->sensors) d->observation[k * states + d->first_lag + k + lag * d->sensors] = *heat;
+    }
+    EACH(k, d->sensors) d->kept[d->first_rounding + k] = d->sensor[k].rounding_kept;
+    transit(d, d->estimate, 1);
+    transit(d, d->covariance, states);
+    transpose(d->covariance, states);
+    transit(d, d->covariance, states);
+    EACH(i, states) *variance_of(d, i) += d->process_noise[i];
+    EACH(k, d->sensors) *variance_of(d, d->first_rounding + k) += d->sensor[k].rounding_gained;
+    EACH(i, modes) add_times(d->covariance + i * states, d->own_heat, jolt * square(d->margin) * d->own_heat[i], modes);
+}
+
+static inline double expected_reading(const Detector *d, size_t k, const double *estimate) {
+    return dot(d->sensor_modes + k * d->modes, d->nominal, d->modes) +
+           dot(d->observation + k * d->states, estimate, d->states);
+}
+
+static inline double expected_variance(const Detector *d, size_t k) {
+    const double *row = d->observation + k * d->states;
+    double sum = 0;
+    EACH(i, d->states) if (row[i] != 0) sum += row[i] * dot(d->covariance + i * d->states, row, d->states);
+    return sum;
+}
+
+/* Turns the innovation in `white` white, and leaves the matching `whitened` observation and `gains`. */
+static inline void filter_correct(Detector *d) {
+    size_t sensors = d->sensors, states = d->states;
+    clear(d->gains, sensors * states);
+    EACH(k, sensors) {
+        double weight = 1 / sqrt(d->sensor[k].noise), *row = d->whitened + k * states;
+        d->white[k] *= weight;
+        EACH(i, states) {
+            row[i] = weight * d->observation[k * states + i];
+            if (row[i] != 0) add_times(d->gains + k * states, d->covariance + i * states, row[i], states);
+        }
+    }
+    EACH(k, sensors) EACH(j, k + 1) {
+        double *row = d->spread + k * sensors, *above = d->spread + j * sensors;
+        double rest = dot(d->gains + k * states, d->whitened + j * states, states) + (j == k) - dot(row, above, j);
+        row[j] = j == k ? sqrt(rest) : rest / above[j];
+    }
+    EACH(k, sensors) {
+        const double *factor = d->spread + k * sensors;
+        d->white[k] = (d->white[k] - dot(factor, d->white, k)) / factor[k];
+        EACH(which, 2) {
+            double *rows = which ? d->gains : d->whitened;
+            EACH(j, k) add_times(rows + k * states, rows + j * states, -factor[j], states);
+            scale(rows + k * states, 1 / factor[k], states);
+        }
+        const double *gain = d->gains + k * states;
+        add_times(d->estimate, gain, d->white[k], states);
+        EACH(i, states) add_times(d->covariance + i * states, gain, -gain[i], states);
+    }
+}
+
+static inline void filter_accept(Detector *d, const double *error, double size) {
+    add_times(d->estimate, error, size, d->states);
+    EACH(i, d->states) add_times(d->covariance + i * d->states, error, square(size) * error[i], d->states);
+}
+
+static inline double *errors_at(const Detector *d, const Bank *bank, size_t state, size_t slot) {
+    return bank->errors + (state * d->slots + slot) * d->causes;
+}
+
+/* One hypothesis's value in a row of causes. */
+static inline double of_hypothesis(const Detector *d, const double *causes, size_t column) {
+    if (column >= d->sources) return causes[d->drives + column - d->sources];
+    return dot(causes + first_drive(d, column), shape_of(d, column), d->modes);
+}
+
+static inline void bank_error(const Detector *d, const Bank *bank, size_t slot, size_t column, double *error) {
+    EACH(i, d->states) error[i] = of_hypothesis(d, errors_at(d, bank, i, slot), column);
+}
+
+static inline void bank_forget(const Detector *d, Bank *bank, size_t slot) {
+    clear(bank->score + slot * d->hypotheses, d->hypotheses);
+    clear(bank->gram + slot * d->drives * d->drives, d->drives * d->drives);
+    EACH(h, d->hypotheses) bank->information[slot * d->hypotheses + h] = 1 / square(d->LARGEST_POWER);
+}
+
+static inline void bank_restart(const Detector *d, Bank *bank, size_t slot, double onset) {
+    EACH(i, d->states) {
+        clear(errors_at(d, bank, i, slot), d->causes);
+        if (i < d->modes + d->sensors) errors_at(d, bank, i, slot)[d->modes + i] = 1;
+    }
+    bank->onsets[slot] = onset;
+    bank_forget(d, bank, slot);
+}
+
+static inline void bank_predict(const Detector *d, Bank *bank) {
+    transit(d, bank->errors, d->slots * d->causes);
+    EACH(i, d->modes) EACH(slot, d->slots) errors_at(d, bank, i, slot)[i] += d->gain[i];
+}
+
+/* Scores `white`, and leaves each cause's whitened signature in `seen`. */
+static inline void bank_correct(Detector *d, Bank *bank) {
+    size_t width = d->slots * d->causes, states = d->states;
+    clear(d->seen, d->sensors * width);
+    EACH(k, d->sensors) EACH(i, states) {
+        double factor = d->whitened[k * states + i];
+        if (factor != 0) add_times(d->seen + k * width, bank->errors + i * width, factor, width);
+    }
+    EACH(k, d->sensors) {
+        EACH(i, states) {
+            double gain = d->gains[k * states + i];
+            if (gain != 0) add_times(bank->errors + i * width, d->seen + k * width, -gain, width);
+        }
+        EACH(slot, d->slots) {
+            const double *seen = d->seen + k * width + slot * d->causes;
+            EACH(h, d->hypotheses) {
+                double signature = of_hypothesis(d, seen, h);
+                bank->score[slot * d->hypotheses + h] += d->white[k] * signature;
+                bank->information[slot * d->hypotheses + h] += square(signature);
+            }
+            EACH(i, d->drives) add_times(bank->gram + (slot * d->drives + i) * d->drives, seen, seen[i], d->drives);
+        }
+    }
+}
+
+static inline double tempering(const Detector *d, double squared) { return 1 + square(d->SIGNATURE_ERROR) * squared; }
+
+/* `weights` may be `squared`. */
+static inline void bank_weights(const Detector *d, const Bank *bank, const double *squared, const double *sizes,
+                                double *weights) {
+    size_t cells = d->slots * d->sources;
+    double top = squared[largest(squared, cells, 1)], spread = 2 * tempering(d, top);
+    EACH(slot, d->slots) EACH(h, d->sources) {
+        size_t at = slot * d->sources + h;
+        double prior = (d->is->now - bank->onsets[slot]) * d->prior[h] / (1 + fabs(sizes[at]) / d->USUAL_POWER);
+        weights[at] = squared[at] < 0 ? 0 : exp(fmax((squared[at] - top) / spread, -60)) * prior;
+    }
+    scale(weights, 1 / total(weights, cells), cells);
+}
+
+/* Sums weights over the onsets into `by_source`, and that over each class into `shares`. */
+static inline void marginalise(Detector *d, const double *weights) {
+    clear(d->by_source, d->sources);
+    clear(d->shares, d->sensors + 1);
+    EACH(slot, d->slots) add_times(d->by_source, weights + slot * d->sources, 1, d->sources);
+    EACH(h, d->sources) d->shares[class_of(d, h)] += d->by_source[h];
+}
+
+static inline size_t slot_for(const Detector *d, uint64_t update) {
+    size_t level = 0;
+    while (level < d->levels - 1 && !(update >> level & 1)) level++;
+    uint64_t turn = (update >> (level + 1)) % (uint64_t)d->slots_per_level[level];
+    return (size_t)total(d->slots_per_level, level) + (size_t)turn;
+}
+
+static inline double undithered_share(const Detector *d, size_t k, double step) {
+    if (!(step > 0 && step <= 1.001 * d->resolution)) return 1;
+    double noise = fmin(sqrt(d->noise_variance[k]) / step, d->sensor[k].flicker / 1.13);
+    return exp(-4 * square(acos(-1) * noise));
+}
+
+/* Sets the sensor's `noise` (infinite: unusable) and what becomes of its rounding error. */
+static inline void health_weigh(Detector *d, size_t k, int is_sure) {
+    Sensor *s = d->sensor + k;
+    const Window *w = &s->window;
+    s->noise = INFINITY;
+    s->rounding_kept = 1;
+    s->rounding_gained = 0;
+    s->silent = w->present ? 0 : s->silent + d->period;
+    if (!w->present) {
+        s->failed = s->failed || s->silent >= d->SILENCE;
+        return;
+    }
+    s->smallest_step = fmin(s->smallest_step, w->smallest_step);
+    if (w->repeats) s->quantised = 1;
+    double step = d->resolution, pairs = w->changes + w->repeats;
+    if (s->quantised && step < s->smallest_step && s->smallest_step < d->MAX_LEARNED_RESOLUTION) step = s->smallest_step;
+    int is_lively = s->lively > d->LIVELY, is_thawing = s->flat_samples > 0 && (is_lively || s->failed);
+    s->flicker += (w->changes - pairs * s->flicker) / (d->FLICKER_SAMPLES + pairs);
+    if (w->changes || !w->repeats) {
+        s->flat_samples = s->flat_time = s->travel = s->failed = 0;
+        if (w->changes && !(is_lively && w->ends_flat))
+            s->lively += fmin(pairs / d->FROZEN_SAMPLES, 0.5) * (w->changes / pairs - s->lively);
+    } else {
+        s->flat_samples += w->repeats;
+        s->flat_time += d->period;
+        s->travel += s->travel_expected * is_sure;
+        int is_frozen = s->flat_samples >= d->FROZEN_SAMPLES && s->flat_time >= d->SILENCE;
+        if ((is_lively && is_frozen) || fabs(s->travel) > 2 * step + d->STUCK_TRAVEL) s->failed = 1;
+    }
+    if (s->failed || is_thawing || (is_lively && w->ends_flat)) return;
+    double undithered = undithered_share(d, k, step), inflation = square(d->margin);
+    double rounding = square(step) / 12 * (undithered / fmax(w->changes, 1) + (1 - undithered) / w->present);
+    double renewed = w->changes || !step ? 1 : fmin(fabs(s->travel_expected) / step, 1);
+    s->noise = inflation * (d->noise_variance[k] / w->present + rounding + square(d->NOISE_FLOOR));
+    s->rounding_kept = sqrt(1 - renewed);
+    s->rounding_gained = inflation * renewed * undithered * square(step) / 6;
+}
+
+static inline int is_glitch(Detector *d, size_t k, double variance) {
+    Sensor *s = d->sensor + k;
+    double was_calm = s->calm, squared = square(s->innovation) / variance;
+    s->calm = squared < square(d->ORDINARY);
+    s->climbing = !was_calm && s->window.rise > d->SUDDEN * sqrt(2 * d->noise_variance[k] + variance);
+    return was_calm && squared > square(d->SUDDEN);
+}
+
+#endif
