@@ -50,6 +50,7 @@ def run_rig(
             duration,
             record=[port for port in [*wanted, rig.limit_port] if isinstance(port, str)],
             thin=[rig.field_port] if rig.field_port else [],
+            stepwise=rig.detector.stepwise,
             progress=progress,
         )
     findings = rig.detector.findings(trace)

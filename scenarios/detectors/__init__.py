@@ -1,6 +1,7 @@
 """Each kind of detector: how it is wired in, and how its alarms are read."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from importlib import import_module
 from typing import Any
@@ -50,6 +51,8 @@ class Detector(ABC):
     """The outputs that may trip a protection."""
     record: list[str]
     """The outputs that `findings` needs."""
+    stepwise: Sequence[str] = ()
+    """Those of them that seldom change, and are read from `trace.changes`."""
 
     @abstractmethod
     def findings(self, trace: Trace) -> Findings: ...

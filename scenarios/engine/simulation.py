@@ -82,12 +82,14 @@ class Simulation:
         *,
         record: Sequence[str] | None = None,
         thin: Sequence[str] = (),
+        stepwise: Sequence[str] = (),
         progress: Progress | None = None,
     ) -> Trace:
         """Reset the blocks and run to the last sample within `duration`.
 
         `record` names the outputs to keep at every sample: by default, all of up to 16 elements.
-        Those in `thin` keep about 200 frames, and their peak.
+        Those in `thin` keep about 200 frames, and their peak. Recorded arrays that are also in
+        `stepwise` take memory only where they change.
         """
         require(self._now == 0, "a Simulation runs once: make another for the next run")
         require(0 <= duration <= MAX_DURATION, f"the duration must be 0 to {MAX_DURATION:g} s")
@@ -102,6 +104,7 @@ class Simulation:
             np.arange(samples + 1) * self._period / _TICKS,
             {name: self.diagram.output(name) for name in record},
             {name: self.diagram.output(name) for name in thin},
+            set(stepwise),
         )
         for block in blocks.values():
             block.reset()

@@ -1,7 +1,8 @@
 """What a simulation records."""
 
 import math
-from collections.abc import Mapping
+from bisect import bisect_right
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -32,10 +33,46 @@ class Thinned:
         return np.array(times), np.array([rows[time] for time in times])
 
 
+class Changes:
+    """An array signal that seldom changes, kept as the rows at which it does."""
+
+    def __init__(self) -> None:
+        self._rows: list[int] = []
+        self._values: list[Array] = []
+
+    def __getitem__(self, where: tuple[int, int]) -> float:
+        row, column = where
+        return float(self._values[bisect_right(self._rows, row) - 1][column])
+
+    def extend(self, first_row: int, values: Array) -> None:
+        new = np.ones(len(values), dtype=bool)
+        new[1:] = _differs(values[1:], values[:-1])
+        if self._values:
+            new[:1] = _differs(values[:1], self._values[-1])
+        self._rows += (first_row + np.flatnonzero(new)).tolist()
+        self._values += list(values[new])
+
+    def expanded(self, rows: int) -> Array:
+        return np.repeat(self._values, np.diff([*self._rows, rows]), axis=0)
+
+
+def _differs(rows: Array, others: Array) -> NDArray[np.bool_]:
+    return np.asarray(((rows != others) & ~(np.isnan(rows) & np.isnan(others))).any(axis=1))
+
+
 class Trace:
     """`trace["cell.voltage"]` has one row for each time in `time`. Flags are stored as int8."""
 
-    def __init__(self, time: Array, record: Mapping[str, End], thin: Mapping[str, End]) -> None:
+    def __init__(
+        self,
+        time: Array,
+        record: Mapping[str, End],
+        thin: Mapping[str, End],
+        stepwise: Collection[str] = (),
+    ) -> None:
+        self._stepwise = {name: end for name, end in record.items() if name in stepwise}
+        self.changes = {name: Changes() for name in self._stepwise}
+        record = {name: end for name, end in record.items() if name not in self.changes}
         values = len(time) * sum(len(end.elements) for end in record.values())
         require(
             values <= MAX_RECORDED_VALUES,
@@ -54,6 +91,8 @@ class Trace:
         self._filled = 0
 
     def __getitem__(self, name: str) -> NDArray[Any]:
+        if name in self.changes:
+            return self.changes[name].expanded(len(self.time))
         return self.signals[name]
 
     def extend(self, t: Array, samples: NDArray[np.intp], outputs: Mapping[str, Signals]) -> None:
@@ -62,6 +101,8 @@ class Trace:
         low, high = self._filled, self._filled + len(samples)
         for name, end in self._record.items():
             self.signals[name][low:high] = outputs[end.block][end.port.name][end.index][rows]
+        for name, end in self._stepwise.items():
+            self.changes[name].extend(low, outputs[end.block][end.port.name][end.index][rows])
         first, last = np.searchsorted(self._frame_rows, [low, high])
         for name, end in self._thin.items():
             values, kept = outputs[end.block][end.port.name][end.index], self.thinned[name]

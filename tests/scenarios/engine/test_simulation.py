@@ -120,3 +120,15 @@ def test_a_simpy_process_waits_for_an_output_and_sets_an_input():
 def test_a_run_past_the_limit_is_refused_before_it_allocates():
     with pytest.raises(InputError, match="the limit is 100,000,000"):
         Simulation(Diagram(load=CurrentProfile(1.0)), 0.001).run(1e9)
+
+
+def test_a_signal_that_is_kept_as_its_changes_reads_the_same():
+    diagram = assemble(load(BUSY)).diagram
+    names = ["sensors.reading", "faults.fault_power"]
+    whole = Simulation(diagram).run(40, record=names)
+    lean = Simulation(diagram, max_span=7).run(40, record=names, stepwise=names)
+    assert not lean.signals
+    for name in names:
+        np.testing.assert_allclose(lean[name], whole[name], rtol=0, atol=1e-9)
+    watts = [lean.changes["faults.fault_power"][row, 18] for row in (123, 124, 166, 167)]
+    assert watts == [0, 30, 30, 0]
