@@ -77,7 +77,7 @@ def port_variables(block: Block, parameters: Sequence[Variable]) -> tuple[Variab
     require(
         total <= MAX_ELEMENTS,
         f"the FMU of {owner} would have {total} variables, over the limit of {MAX_ELEMENTS}: "
-        "use a coarser grid",
+        "use a coarser grid, or fewer cells",
     )
     inputs = {port.name: _from_port(port, "input", ()) for port in block.inputs}
     variables = [variable for port in block.inputs for variable in inputs[port.name]]

@@ -30,12 +30,14 @@ class Bus(Block):
             Port("source_resistance", "Ohm", "Its fall for each ampere", cells, float(resistance)),
             Port("soc", "1", "State of charge of each cell", cells, soc),
         )
+        fed = "1 while another cell of the group has charge"
         self.outputs = (
             Port("cell_current", "A", "Terminal current of each cell", cells),
             Port("voltage", "V", "Terminal voltage of the pack"),
             Port("group_voltage", "V", "Voltage of each group", self.shape[0]),
             Port("delivered_current", "A", "Terminal current: 0 at a limit"),
             Port("limit", "1", "1 while discharge is stopped, −1 for charge"),
+            Port("fed", "1", fed, cells, depends_on=("soc",), flag=True),
         )
 
     def initial_state(self) -> State:
@@ -50,6 +52,7 @@ class Bus(Block):
         source_resistance: Array,
         soc: Array,
     ) -> Signals:
+        has_charge = soc.reshape(self.shape) > SOC_TOLERANCE
         given = [source_voltage, source_resistance, soc]
         if not source_voltage.any():
             given = [np.full(port.shape, port.start) for port in self.inputs[1:]]
@@ -71,6 +74,7 @@ class Bus(Block):
             "group_voltage": voltage.ravel(),
             "delivered_current": delivered,
             "limit": np.array(limit),
+            "fed": 1.0 * (has_charge.sum(axis=1, keepdims=True) > has_charge).ravel(),
         }
 
     def _limit(self, asked: float, loaded: Array, soc: Array) -> float:

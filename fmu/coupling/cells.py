@@ -65,9 +65,9 @@ class Cells:
             "rc_voltage": np.zeros(len(self.rates)),
         }
 
-    def outputs(self, state: State, current: Array, short_conductance: Array) -> Signals:
-        z = state["modes"]
-        found = self._operate(state, current, np.maximum(short_conductance, 0.0).sum(axis=1))
+    def outputs(self, state: State, inputs: Signals) -> Signals:
+        z, conductance = state["modes"], np.maximum(inputs["short_conductance"], 0.0).sum(axis=1)
+        found = self._operate(state, inputs, conductance)
         found["temperature"] = self.reference + self.modes.to_nodes(z)
         found["soc"] = np.clip(state["soc"], 0.0, 1.0)
         if self.coolant is not None:
@@ -82,7 +82,7 @@ class Cells:
         background, length = self._background(state, inputs), dt / count
         decay, gain = exact_step(self.rates, length)
         for _ in range(count):
-            at = self._operate(state, inputs["current"], conductance)
+            at = self._operate(state, inputs, conductance)
             forcing = background + at["heat"][:, None] * modes.per_watt
             forcing += at["short_voltage"][:, None] ** 2 / cell.heat_capacity * per_square_volt
             state["modes"] = decay * state["modes"] + gain * forcing
@@ -107,11 +107,14 @@ class Cells:
             forcing += excess[:, None] * self.coolant.forcing
         return forcing
 
-    def _operate(self, state: State, current: Array, conductance: Array) -> Signals:
-        cell, soc = self.cell, state["soc"]
+    def _operate(self, state: State, inputs: Signals, conductance: Array) -> Signals:
+        cell, soc, current = self.cell, state["soc"], inputs["current"]
         mean = self.reference + state["modes"] @ self.modes.uniform
         factor = cell.resistance_soc_factor(soc) * cell.resistance_temperature_factor(mean)
-        resistance, is_charged = self.resistance * factor, soc > SOC_TOLERANCE
+        resistance, is_charged = (
+            self.resistance * factor,
+            (soc > SOC_TOLERANCE) | (inputs["fed"] > 0),
+        )
         divider = 1 + resistance * conductance * is_charged
         source = (cell.ocv(soc) - state["rc_voltage"]) / divider
         voltage = source - resistance / divider * current
@@ -157,10 +160,11 @@ class FaceCell(Block):
             Port("fault_power", "W", "Fault heat at each node", nodes),
             Port("external_power", "W", "Outside heat, spread evenly over a face"),
             Port("short_conductance", "S", "Conductance of an internal short at each node", nodes),
+            Port("fed", "1", "1 while a parallel cell has charge to feed a short", flag=True),
             Port("front_temperature", "K", "Each node of the cell before this one", nodes, first),
             Port("back_temperature", "K", "Each node of the cell after this one", nodes, first),
         )
-        short, both = ("short_conductance",), ("current", "short_conductance")
+        short, both = ("short_conductance", "fed"), ("current", "short_conductance", "fed")
         self.outputs = (
             Port("temperature", "K", "Temperature of each node", nodes, depends_on=()),
             Port("mean_temperature", "K", "Volume mean of the temperature", depends_on=()),
@@ -193,6 +197,6 @@ class FaceCell(Block):
 
     def step(self, t: float, dt: float, **inputs: Array) -> Signals:
         rows = self._input_rows(1, inputs)
-        found = self.equations.outputs(self.state, rows["current"], rows["short_conductance"])
+        found = self.equations.outputs(self.state, rows)
         self.equations.step(self.state, dt, rows)
         return {port.name: found[port.name][0] for port in self.outputs}

@@ -57,6 +57,8 @@ class CouplingError(Block):
             **self.bus.initial_state(),
             "asked": np.zeros(self.lag),
             "current": np.zeros(count),
+            "fed": np.zeros(count),
+            "shown_fed": np.zeros(count),
             "coolant_temperature": np.full(count, inlet),
             "short_conductance": np.zeros(self.cells.rates.shape),
         }
@@ -74,11 +76,13 @@ class CouplingError(Block):
 
     def _step_parts(self, given: Signals) -> Array:
         state, dt, shape = self.state, self.sample_time, self.cells.rates.shape
-        shown = self.cells.outputs(state, state["current"], state["short_conductance"])
+        # A host reads the outputs after a step, while the inputs are still that step's.
+        shown = self.cells.outputs(state, state | {"fed": state["shown_fed"]})
         temperature = shown["temperature"]
         state["short_conductance"] = given["short_conductance"].reshape(shape)
         held = {
-            name: state[name] for name in ("current", "coolant_temperature", "short_conductance")
+            name: state[name]
+            for name in ("current", "fed", "coolant_temperature", "short_conductance")
         }
         held |= {
             "ambient": np.full(shape[0], given["ambient"]),
@@ -91,8 +95,9 @@ class CouplingError(Block):
         self.cells.step(state, dt, held)
         queue = np.append(state["asked"], given["current"])
         sources = (shown[port.name] for port in self.bus.inputs[1:])
-        currents = self.bus.step(0.0, dt, float(queue[0]), *sources)["cell_current"]
-        state.update(asked=queue[1:], current=currents)
+        shared = self.bus.step(0.0, dt, float(queue[0]), *sources)
+        state.update(asked=queue[1:], shown_fed=state["fed"])
+        state.update(current=shared["cell_current"], fed=shared["fed"])
         if self.channel is not None:
             inlet, edges = float(given["coolant_inlet"]), shown["edge_temperature"]
             passed = self.channel.step(0.0, dt, inlet, edges)

@@ -6,7 +6,7 @@ typedef struct {
     Wiring wiring;
     const double *starts; /* of the three arrays below */
     const double *current, *source_voltage, *source_resistance, *soc;
-    double *limit;
+    double *fed, *limit;
 } Model;
 
 static void model_bind(Model *m, Store *store) {
@@ -18,10 +18,20 @@ static void model_bind(Model *m, Store *store) {
     m->source_voltage = variable(store, "source_voltage", cells);
     m->source_resistance = variable(store, "source_resistance", cells);
     m->soc = variable(store, "soc", cells);
+    m->fed = variable(store, "fed", cells);
     m->limit = state(store, 1);
 }
 
 static const char *model_start(Model *m) { return NULL; }
+
+static void mark_fed(Model *m) {
+    const Wiring *w = &m->wiring;
+    for (size_t first = 0; first < w->cells; first += w->parallel) {
+        int charged = 0;
+        for (size_t c = first; c < first + w->parallel; c++) charged += m->soc[c] > w->soc_tolerance;
+        for (size_t c = first; c < first + w->parallel; c++) m->fed[c] = charged > (m->soc[c] > w->soc_tolerance);
+    }
+}
 
 static void model_step(Model *m, double t, double dt) {
     size_t cells = m->wiring.cells;
@@ -35,4 +45,5 @@ static void model_step(Model *m, double t, double dt) {
     wiring_solve(&m->wiring, *m->current, *m->limit, is_driven ? m->source_voltage : m->starts, resistance,
                  is_driven ? m->soc : m->starts + 2 * cells);
     *m->limit = *m->wiring.limit;
+    mark_fed(m);
 }

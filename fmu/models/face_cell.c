@@ -7,7 +7,7 @@ typedef struct {
     Store *store;
     Member cell;
     const double *volume_shares, *contact;
-    const double *current, *ambient, *fault_power, *external_power, *short_conductance;
+    const double *current, *ambient, *fault_power, *external_power, *short_conductance, *fed;
     const double *front_temperature, *back_temperature, *coolant_temperature;
     double *temperature, *mean_temperature, *voltage, *soc, *heat, *source_voltage, *source_resistance;
     double *edge_temperature;
@@ -27,6 +27,7 @@ static void model_bind(Model *m, Store *store) {
     m->fault_power = variable(store, "fault_power", size);
     m->external_power = variable(store, "external_power", 1);
     m->short_conductance = variable(store, "short_conductance", size);
+    m->fed = variable(store, "fed", 1);
     m->front_temperature = variable(store, "front_temperature", size);
     m->back_temperature = variable(store, "back_temperature", size);
 
@@ -58,7 +59,7 @@ static const char *model_start(Model *m) {
 
 /* Writes the electrical outputs, and returns the current through the short. */
 static double operate(Model *m, double conductance) {
-    int is_charged = *m->charge > m->cell.electrical.soc_tolerance;
+    int is_charged = *m->charge > m->cell.electrical.soc_tolerance || *m->fed;
     Terminals at = member_terminals(&m->cell, m->modes, *m->charge, *m->rc_voltage, 1, is_charged ? conductance : 0);
     *m->mean_temperature = at.mean_temperature;
     *m->source_voltage = at.source;

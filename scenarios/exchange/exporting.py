@@ -35,7 +35,7 @@ def export(
 ) -> dict[str, Any]:
     """Write an FMU for each block, and system.ssp. Returns what `hotzone export --json` prints.
 
-    With `per_cell`, each cell of a pack is an FMU of its own. The scenario then runs once, to find
+    With `per_cell`, each cell of a pack is an FMU of its own. The scenario then runs, to find
     the longest step at which a host couples them accurately.
     """
     require(

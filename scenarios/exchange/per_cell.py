@@ -20,6 +20,7 @@ MAX_CELL_FMUS = 1_000
 _PACK, _PROBE = "pack", "_coupling"
 _MARGIN = 0.9
 """The error is only nearly in proportion to the step."""
+_MOST_TRIED_STEPS = 20_000
 _PROTECTION_LAG = 2
 """The most steps that a host adds between an alarm, or the load, and the bus."""
 _OF_EACH_CELL = ("temperature", "mean_temperature", "soc", "heat")
@@ -37,10 +38,27 @@ class Coupling:
 def measure_coupling(
     diagram: Diagram, duration: float, step: float, progress: Progress | None = None
 ) -> Coupling:
-    """Run the scenario once, with its cells coupled as a host would, beside the whole pack."""
+    """Run the scenario with its cells coupled as a host would, beside the whole pack.
+
+    A shorter step that this calls for is tried too, unless that would take long.
+    """
+    longest = min(longest_steady_step(_pack_of(diagram)), max(duration, step))
+    trial = _round_part(step, longest)
+    while True:
+        error = _largest_error(diagram, duration, step, trial, progress)
+        if error:
+            longest = min(longest, trial * _MARGIN * TOLERANCE_K / error)
+        accurate = _two_digits(longest)
+        chosen = _round_part(step, accurate)
+        if chosen == trial or duration / chosen > _MOST_TRIED_STEPS:
+            return Coupling(accurate, chosen)
+        trial, progress = chosen, None
+
+
+def _largest_error(
+    diagram: Diagram, duration: float, step: float, trial: float, progress: Progress | None
+) -> float:
     pack = _pack_of(diagram)
-    steady = longest_steady_step(pack)
-    trial = _round_part(step, steady)
     feeding = [wire for wire in diagram.wires if wire.target.block == _PACK]
     is_direct = any(str(wire.source) == "load.current" for wire in feeding)
     probed = Diagram(**diagram.blocks)
@@ -53,9 +71,7 @@ def measure_coupling(
     trace = Simulation(probed, step).run(duration, record=[], thin=[port], progress=progress)
     error = trace.thinned[port].peak
     require(math.isfinite(error), "the run gave no finite temperature")
-    allowed = trial * _MARGIN * TOLERANCE_K / error if error else math.inf
-    accurate = _two_digits(min(allowed, steady, max(duration, step)))
-    return Coupling(accurate, _round_part(step, accurate))
+    return error
 
 
 def split_pack(diagram: Diagram, accurate_step: float) -> Diagram:
@@ -101,6 +117,7 @@ def _own_wires(number: int, cells: int, is_cooled: bool) -> Iterator[tuple[str, 
     for port in ("source_voltage", "source_resistance", "soc"):
         yield f"{cell}.{port}", f"bus.{port}[{number}]"
     yield f"bus.cell_current[{number}]", f"{cell}.current"
+    yield f"bus.fed[{number}]", f"{cell}.fed"
     if is_cooled:
         yield f"{cell}.edge_temperature", f"coolant.edge_temperature[{number}]"
         yield f"coolant.coolant_temperature[{number}]", f"{cell}.coolant_temperature"

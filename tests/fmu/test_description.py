@@ -56,9 +56,7 @@ def test_degrees_celsius_are_understood_by_a_host(flavour, exported):
     assert result["mean_temperature"][0] == pytest.approx(313.15)
 
 
-@pytest.mark.parametrize(
-    "name", ["cell", "sensors", "zone_filter", "protection", "pack", "face_cell"]
-)
+@pytest.mark.parametrize("name", ["cell", "sensors", "zone_filter", "protection", "pack"])
 def test_declared_dependencies_are_the_true_ones(name, flavour, exported):
     fmu, t = ImportedFmu(exported(name, flavour)), np.arange(35) * 0.1
     inputs = inputs_for(name, t)

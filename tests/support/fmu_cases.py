@@ -174,7 +174,7 @@ def inputs_for(name, t):
         some = random.random((count, GRID.size * sum(cells or [1]))) < 0.1
         faces = {f"{face}_temperature": random.normal(300, 3, some.shape) for face in FACES}
         own = {
-            "face_cell": faces | {"coolant_temperature": ambient - 5},
+            "face_cell": faces | {"coolant_temperature": ambient - 5, "fed": 1.0 * (t % 1 > 0.5)},
             "pack": {"coolant_inlet": ambient - 5, "current": 2 * current},
         }
         return {

@@ -75,6 +75,18 @@ def test_the_cells_in_libcosim_match_the_pack_up_to_the_stated_step(name, tmp_pa
     assert largest_pack_error(tmp_path / "system.ssp", expected, 2) > 0.05
 
 
+def test_a_short_in_an_empty_cell_is_fed_by_its_neighbour(tmp_path):
+    case = {
+        "cell": {"initial_soc": 0.002},
+        "pack": {"parallel": 2, "resistance_factors": [0.2, 20]},
+        "faults": [{"cell": 1, "node": 7, "resistance_ohm": 2, "start_s": 5}],
+    }
+    scenario = load(BASE | case)
+    summary, expected = export(scenario, tmp_path, cross=False, per_cell=True), run(scenario)
+    assert expected.signals["cell_1_soc"][80] == 0 < expected.signals["cell_2_soc"][-1]
+    assert largest_pack_error(tmp_path / "system.ssp", expected, summary["step_s"]) < 0.05
+
+
 def test_the_built_in_module_needs_no_python_in_libcosim(tmp_path):
     scenario = load("module-12", {"output.field": True, "sensors.noise_std_K": 0})
     summary, expected = export(scenario, tmp_path, cross=False, per_cell=True), run(scenario)
