@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 from c_host import DRIVES, HOST_SOURCE, expected_outputs, host_arguments
 from fmpy.validation import validate_fmu
-from fmu_cases import BLOCKS, unpack
+from fmu_cases import NATIVE_BLOCKS, unpack
 
 from hotzone.fmu import export_block
 from hotzone.fmu.native.compilers import fmi_headers
@@ -33,7 +33,7 @@ def unpacked(tmp_path_factory):
     @cache
     def build(name, fmi):
         path = tmp_path_factory.mktemp("cross") / f"{name}.fmu"
-        export_block(BLOCKS[name](), path, backend="native", fmi=fmi)
+        export_block(NATIVE_BLOCKS[name](), path, backend="native", fmi=fmi)
         assert validate_fmu(str(path)) == []
         folder = unpack(path, path.parent / "a földer")
         assert {each.name for each in folder.glob("binaries/*")} == FOLDERS[fmi]

@@ -1,7 +1,7 @@
 from functools import cache
 
 import pytest
-from fmu_cases import BLOCKS, FLAVOURS
+from fmu_cases import FLAVOURS, NATIVE_BLOCKS
 
 from hotzone.fmu.export import export_block
 
@@ -19,7 +19,7 @@ def exported(tmp_path_factory):
     @cache
     def export(name, flavour):
         path = tmp_path_factory.mktemp("fmu") / f"{name}.fmu"
-        export_block(BLOCKS[name](), path, backend=flavour[0], fmi=flavour[1], cross=False)
+        export_block(NATIVE_BLOCKS[name](), path, backend=flavour[0], fmi=flavour[1], cross=False)
         return path
 
     return export

@@ -2,7 +2,7 @@ import fmpy
 import numpy as np
 import pytest
 from fmpy.validation import validate_fmu
-from fmu_cases import BLOCKS, GRID, inputs_for, needs_compiler
+from fmu_cases import BLOCKS, GRID, NATIVE_BLOCKS, inputs_for, needs_compiler
 
 from hotzone.blocks.checks import InputError
 from hotzone.blocks.core import Block, Port
@@ -16,13 +16,13 @@ def variables(path):
     return {v.name: v for v in fmpy.read_model_description(path).modelVariables}
 
 
-@pytest.mark.parametrize("name", BLOCKS)
+@pytest.mark.parametrize("name", NATIVE_BLOCKS)
 def test_fmpy_finds_nothing(name, flavour, exported):
     assert validate_fmu(str(exported(name, flavour))) == []
 
 
 @needs_compiler
-@pytest.mark.parametrize("name", BLOCKS)
+@pytest.mark.parametrize("name", NATIVE_BLOCKS)
 def test_both_back_ends_have_the_same_variables(name, exported):
     keys = ("valueReference", "type", "causality", "start", "unit", "description", "min", "max")
     native, python = (

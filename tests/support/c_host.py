@@ -4,13 +4,14 @@ from pathlib import Path
 
 import numpy as np
 from fmpy import read_model_description
-from fmu_cases import BLOCKS
+from fmu_cases import NATIVE_BLOCKS
 
 HOST_SOURCE = Path(__file__).parent.parent / "fmu" / "host.c"
 DRIVES = {
     "cell": ("current", 20.0, "temperature"),
     "sensors": ("temperature", 300.0, "reading"),
     "zone_filter": ("reading", 300.0, "innovation"),
+    "likelihood": ("reading", 300.0, "innovation"),
     "load": (None, 0.0, "current"),
     "faults": (None, 0.0, "fault_power"),
     "protection": ("demand", 20.0, "current"),
@@ -38,7 +39,7 @@ def host_arguments(name, folder, resources=None):
 
 
 def expected_outputs(name):
-    block, steps = BLOCKS[name](), np.arange(100)
+    block, steps = NATIVE_BLOCKS[name](), np.arange(100)
     driven, value, read = DRIVES[name]
     inputs = {
         port.name: np.multiply.outer(value + 0.01 * steps, np.ones(port.shape))

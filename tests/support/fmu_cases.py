@@ -13,6 +13,7 @@ from hotzone.blocks.detection.decision import AlarmRule
 from hotzone.blocks.detection.gains import FilterTuning
 from hotzone.blocks.detection.layout import SensorLayout
 from hotzone.blocks.detection.zone_filter import ZoneFilter
+from hotzone.blocks.likelihood.detector import LikelihoodDetector
 from hotzone.blocks.pack.faults import PackFaults
 from hotzone.blocks.pack.heat import CellSpread
 from hotzone.blocks.pack.pack import Pack
@@ -162,6 +163,8 @@ def channel():
 _OF_A_CELL = (cell, sensors, zone_filter, load, faults, protection)
 _OF_A_PACK = (pack, pack_faults, pack_sensors, pack_filters, face_cell, bus, channel)
 BLOCKS = {make.__name__: make for make in _OF_A_CELL + _OF_A_PACK}
+NATIVE_BLOCKS = BLOCKS | {"likelihood": lambda: LikelihoodDetector(CELL, LAYOUT, noise_std=0.03)}
+"""The likelihood detector needs minutes of input to show its outputs, so it has its own tests."""
 
 
 def inputs_for(name, t):
