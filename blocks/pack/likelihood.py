@@ -14,18 +14,21 @@ from hotzone.blocks.detection.layout import SensorLayout
 from hotzone.blocks.likelihood.detector import LikelihoodDetector
 from hotzone.blocks.likelihood.settings import TYPICAL, Uncertainty
 from hotzone.blocks.pack.coverage import monitored_cells
-from hotzone.blocks.pack.heat import CellSpread
+from hotzone.blocks.pack.heat import CellSpread, GroupHeat
 from hotzone.blocks.pack.neighbourhood import Neighbourhood
 from hotzone.blocks.pack.parameters import PackParameters
 from hotzone.blocks.pack.sensors import per_pack_sensor
 from hotzone.blocks.pack.stack import edge_shares
+from hotzone.blocks.recurrence import decay_scan
 
 MAX_STATE_BYTES = 2_000_000_000
 LEAK_DOUBT = 2.0
 """The standard deviation of a cell's unknown heat, as a multiple of `Observation.leak`."""
 INFLOW_DOUBT = 0.03
 """The same, as a share of the modelled inflow: the model's grid is coarser than the detector's."""
-_RESPONSE_TIME = 300.0
+_USUAL_DOUBT = 0.05
+"""Doubt up to this share of a cell's heat changes slowly."""
+_RESPONSE_TIME, _LEVELLING_TIME = 300.0, 60.0
 _EQUAL_CELLS = CellSpread()
 
 
@@ -102,7 +105,7 @@ class PackLikelihood(Block):
         sites = self.neighbourhood.shape[0]
         each = self.detector.initial_state().items()
         own = {f"cell_{k}": np.repeat(value[None], sites, axis=0) for k, value in each}
-        return own | self.neighbourhood.initial_state()
+        return own | self.neighbourhood.initial_state() | {"levelling": np.zeros(sites)}
 
     def detector_of(self, site: int) -> LikelihoodDetector:
         """The one detector, given the state of a monitored cell (counted from 0 among those)."""
@@ -119,7 +122,8 @@ class PackLikelihood(Block):
         seen = around.observe(self.state, reading, with_modelled_inflow=True, **measured)
         modelled = seen.modelled_inflow
         assert modelled is not None
-        doubts = (LEAK_DOUBT * seen.leak, seen.heat.doubt, INFLOW_DOUBT * modelled.sum(axis=2))
+        heat_doubt = self._with_levelling(seen.heat)
+        doubts = (LEAK_DOUBT * seen.leak, heat_doubt, INFLOW_DOUBT * modelled.sum(axis=2))
         doubt = np.sqrt(sum(each**2 for each in doubts) + self._least_doubt**2)
         result = {p.name: np.empty((len(t), sites, p.shape[0] // sites)) for p in self.outputs}
         for site in range(sites):
@@ -141,6 +145,16 @@ class PackLikelihood(Block):
                 if detector.state[name] is not view:
                     view[...] = detector.state[name]
         return {name: rows.reshape(len(t), -1) for name, rows in result.items()}
+
+    def _with_levelling(self, heat: GroupHeat) -> Array:
+        """Parallel cells shift their currents quickly near empty, and level when the load stops."""
+        if self.neighbourhood.pack.parallel == 1:
+            return heat.doubt
+        unusual = np.maximum(heat.doubt - _USUAL_DOUBT * np.abs(heat.watts), 0.0)
+        kept = np.full(unusual.shape[1], math.exp(-self.sample_time / _LEVELLING_TIME))
+        recent = decay_scan(kept, (1 - kept) * unusual, self.state["levelling"])
+        self.state["levelling"] = recent[-1].copy()
+        return heat.doubt + 2 * unusual + recent[:-1]
 
 
 def _as_edge_heat(detector: LikelihoodDetector, edge: Edge) -> Array:
