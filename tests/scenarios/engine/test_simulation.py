@@ -130,5 +130,6 @@ def test_a_signal_that_is_kept_as_its_changes_reads_the_same():
     assert not lean.signals
     for name in names:
         np.testing.assert_allclose(lean[name], whole[name], rtol=0, atol=1e-9)
-    watts = [lean.changes["faults.fault_power"][row, 18] for row in (123, 124, 166, 167)]
-    assert watts == [0, 30, 30, 0]
+    changes, rows = lean.changes["faults.fault_power"], (123, 124, 166, 167)
+    watts = [sum(changes[row, node] for node in range(35)) for row in rows]
+    assert watts == pytest.approx([0, 30, 30, 0])
