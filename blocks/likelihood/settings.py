@@ -10,7 +10,7 @@ UPDATE_PERIOD = 2.0
 
 # Neighbouring hypotheses overlap so much that the bank acts as about this many independent tests
 # for each sensor and update. Measured with noise drawn from the filter's own model.
-_TESTS_PER_SENSOR = 2.0
+_TESTS_PER_SENSOR = 3.0
 
 
 @dataclass(frozen=True, kw_only=True)

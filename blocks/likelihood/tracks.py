@@ -18,6 +18,8 @@ FADING = 300.0
 """Seconds over which a power that raises no alarm is forgotten, so that the search sees it anew."""
 CLEARING = 20.0
 """Seconds for which the power must stay near zero before the alarm clears."""
+UNSURE_PACE = 0.05
+"""Time counts this much towards that while the power is merely too uncertain to tell from zero."""
 ECHO, REVIVAL = 0.15, 0.4
 """Shares of a recent peak: less new heat is that fault's echo, and more power is a new episode."""
 CROSS_ECHO = 0.25
@@ -195,10 +197,11 @@ class Tracks:
                 continue
             self.peak[zone] = max(peak, power - deviation)
             faded = power < min(0.3 * peak, 0.05 * peak + 2 * deviation)
-            is_gone = faded and deviation < 0.3 * peak
-            self.quiet[zone] = self.quiet[zone] + self.design.period if is_gone else 0.0
+            pace = 1.0 if faded and deviation < 0.3 * peak else UNSURE_PACE * (power < deviation)
+            self.quiet[zone] = self.quiet[zone] + pace * self.design.period if pace else 0.0
             # While the power falls the estimate holds, so a fault that ends keeps its watts.
-            settled = power > 0.5 * peak and self.restless[zone] < (0.1 * power) ** 2
+            settled = power > max(0.5 * peak, 2 * deviation)
+            settled &= self.restless[zone] < (0.1 * power) ** 2
             if self.quiet[zone] >= CLEARING:
                 self.findings[zone] = 0.0
             elif settled or power - 2 * deviation > self.findings[zone, POWER]:

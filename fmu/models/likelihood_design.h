@@ -19,6 +19,7 @@
     X(locator, NEWBORN_LASTING) X(locator, INTERVAL) X(tracks, POWER_DRIFT) X(tracks, SETTLING)         \
     X(tracks, FADING) X(tracks, CLEARING) X(tracks, ECHO) X(tracks, REVIVAL) X(tracks, CROSS_ECHO)      \
     X(tracks, UNSTEADY_POWER) X(tracks, BURST_FELT) X(tracks, NEGLIGIBLE) X(tracks, LEAK)               \
+    X(tracks, UNSURE_PACE)                                                                              \
     X(monitor, SLOPE_ERROR) X(monitor, BEND_ERROR) X(monitor, SMOOTHNESS) X(monitor, MARGIN)            \
     X(monitor, CALM) X(monitor, DOUBTFUL) X(monitor, OVER) X(monitor, CONFIRMING) X(monitor, PATIENCE)  \
     X(monitor, COOLING_PRIOR) X(monitor, REPORTED_JUMP) X(monitor, SWITCHING_JUMP)

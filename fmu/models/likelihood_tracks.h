@@ -148,8 +148,9 @@ static inline void tracks_follow(Detector *d, const double *powers) {
         }
         track->peak = fmax(peak, power - deviation);
         int is_gone = power < fmin(0.3 * peak, 0.05 * peak + 2 * deviation) && deviation < 0.3 * peak;
-        int is_settled = power > 0.5 * peak && track->restless < square(0.1 * power);
-        track->quiet = is_gone ? track->quiet + d->period : 0;
+        int is_settled = power > fmax(0.5 * peak, 2 * deviation) && track->restless < square(0.1 * power);
+        double pace = is_gone ? 1 : d->UNSURE_PACE * (power < deviation);
+        track->quiet = pace ? track->quiet + pace * d->period : 0;
         if (track->quiet >= d->CLEARING) clear(track->finding, FINDING);
         else if (is_settled || power - 2 * deviation > track->finding[POWER_AT]) report_power(d, track, power, deviation);
     }

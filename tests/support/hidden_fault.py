@@ -49,3 +49,15 @@ def _random_steps(rng, duration_s):
             elapsed += length
             soc -= current * length / _CAPACITY_C
     return steps
+
+
+def measurements(result):
+    """The times of a run, and the inputs that its detector had."""
+    signals = result.signals
+    sensors = range(1, len(result.layout.zones) + 1)
+    return signals["time_s"], {
+        "reading": np.column_stack([signals[f"sensor_{k}_C"] for k in sensors]) + 273.15,
+        "current": signals["current_A"],
+        "voltage": np.nan_to_num(signals["voltage_V"]),
+        "ambient": signals["ambient_C"] + 273.15,
+    }
