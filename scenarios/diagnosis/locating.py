@@ -53,7 +53,7 @@ def locate(
 
     # Distance matters most, so one line finds it roughly, and then a spiral goes around it.
     places, costs, _ = judged(np.geomspace(nearest, reach, 9), np.zeros(9))
-    radius = max(float(np.hypot(*(places[costs.argmin()] - sensor))), nearest)
+    radius = max(float(np.hypot(*(places[costs.argmin()] - sensor))), nearest / 2)
     places, costs, gains = judged(radius * np.geomspace(0.6, 1.6, 32), np.linspace(0, 12, 32))
     # Of places that fit about as well, the one in the middle errs least in the energy.
     chances = np.exp((costs.min() - costs) / _EQUAL_WITHIN)

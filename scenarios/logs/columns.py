@@ -53,6 +53,7 @@ class Columns:
             [n for n, name in enumerate(names) if name == wanted],
             [n for n, name in enumerate(names) if " ".join(name.casefold().split()) == loose],
             [n for n, heading in enumerate(self.headings) if heading.words == loose],
+            [n for n, name in enumerate(names) if name.casefold().startswith(f"{loose} ")],
         ):
             require(len(matches) < 2, f'{key}: several columns are "{wanted}": give its number')
             if matches:

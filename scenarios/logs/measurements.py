@@ -105,7 +105,7 @@ def combine(
         if len(gaps):
             warnings.append(f"{load.path.name}: the current is held across its gaps")
     else:
-        warnings.append("no log has a current, so the cell is taken to be at rest")
+        warnings.append("No log has a current, so the cell is taken to be at rest.")
 
     assumed = False
     if air and air.ambient and (known_air := np.isfinite(air.ambient.values)).any():
@@ -119,8 +119,8 @@ def combine(
         surroundings = held(level, count)
         if assumed:
             warnings.append(
-                f"no log has an ambient, so it is taken from the first readings as "
-                f"{level - ZERO_CELSIUS:.1f} °C; if the cell starts warm, set ambient_C"
+                f"No log has an ambient, so it is taken from the first readings as "
+                f"{level - ZERO_CELSIUS:.1f} °C; if the cell starts warm, set ambient_C."
             )
     return Measurements(
         *(start, dt, current, voltage, surroundings, readings, assumed, gaps),
@@ -140,8 +140,8 @@ def _share_clock(logs: list[Log], warnings: list[str]) -> None:
     orders = [key for key in orders if all(key in log.start_dates for log in dated)]
     if dated and (len(dated) < len(free) or not orders):
         warnings.append(
-            "the files have no clock in common, so they are taken to start together: "
-            "if they don't, set time_offset_s, or set time to the date stamps in each"
+            "The files have no clock in common, so they are taken to start together: "
+            "if they don't, set time_offset_s, or set time to the date stamps in each."
         )
     if len(dated) < 2 or not orders:
         return

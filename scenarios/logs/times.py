@@ -58,8 +58,10 @@ class TimeReader:
             return {"": self.numbers(cells.to_physical()) / 1e9}
         if self._is_stamp:
             self.dated = True
-            parts = cleaned(cells).str.extract_groups(_STAMP).struct.unnest()
             orders = [self.order] if self.order else ORDERS
+            if (seconds := _plain_iso(cells)) is not None:
+                return {order: seconds.copy() for order in orders}
+            parts = cleaned(cells).str.extract_groups(_STAMP).struct.unnest()
             return {order: _stamps(parts, order) for order in orders}
         if self._is_clock:
             self._wraps = True
@@ -132,6 +134,16 @@ def _time_of_day() -> pl.Expr:
     hour = pl.when(half.is_null()).then(_number("h")).otherwise(_number("h") % 12)
     hour = hour + (half == "pm").fill_null(False).cast(pl.Float64) * 12
     return hour * 3600 + _number("m") * 60 + _number("s").fill_null(0) + _fraction()
+
+
+def _plain_iso(cells: pl.Series) -> Array | None:
+    """The commonest stamps, many times quicker than `_stamps`. None unless all are so."""
+    for mark in " T":
+        if cells.str.contains(rf"^\d{{4}}-\d\d-\d\d{mark}[\d:.]+$").all():
+            stamps = cells.str.to_datetime(f"%Y-%m-%d{mark}%H:%M:%S%.f", strict=False, cache=False)
+            if not stamps.null_count():
+                return np.asarray(stamps.dt.epoch("us").to_numpy() / 1e6, dtype=float)
+    return None
 
 
 def _stamps(parts: pl.DataFrame, order: str) -> Array:

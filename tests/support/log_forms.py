@@ -131,6 +131,7 @@ FORMS = {
     "h:mm:ss": table(changed(Time=("Time", CLOCK))),
     "time of day past midnight": table(changed(Time=("Time", stamps("%H:%M:%S")))),
     "iso stamps": table(changed(Time=("Timestamp", stamps("%Y-%m-%dT%H:%M:%S+01:00")))),
+    "plain iso stamps": table(changed(Time=("Timestamp", stamps("%Y-%m-%dT%H:%M:%S.%f")))),
     "american stamps": table(changed(Time=("Date Time", stamps("%m/%d/%Y %I:%M:%S %p")))),
     "european stamps": table(changed(Time=("Date Time", stamps("%d/%m/%Y %H:%M:%S")))),
     "date beside time": table(

@@ -39,7 +39,8 @@ def test_a_run_s_own_signals_give_its_own_alarms(tmp_path, kind, with_voltage):
 
 def test_the_open_loop_error_is_the_noise_on_an_exact_model(tmp_path):
     log = simulated_log(tmp_path / "log.csv", duration_s=600, load={"c_rate": 4})
-    assert diagnose(load(SETUP), log).summary["model_rmse_K"] == pytest.approx(0.0316, rel=0.15)
+    summary = diagnose(load(SETUP | {"cell": {"initial_soc": 0.9}}), log).summary
+    assert summary["model_rmse_K"] == pytest.approx(0.0316, rel=0.15)
 
 
 def test_times_are_on_the_log_s_clock(tmp_path, log):

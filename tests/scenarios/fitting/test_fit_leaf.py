@@ -18,6 +18,7 @@ def test_the_other_run_is_predicted_and_quiet(shared_data, setup):
     assert summary["alarms"] == []
 
 
+@pytest.mark.usefixtures("zone_filters_only")
 def test_twice_the_fitted_current_is_quiet(shared_data):
     gentle = fit(leaf_setup(), *leaf_files(shared_data, "1C")).setup
     assert diagnose(gentle, *leaf_files(shared_data, "2C")).summary["alarms"] == []

@@ -44,6 +44,7 @@ def test_what_the_data_can_t_tell_stays_at_its_prior(fitted):
     assert (loss["held"], loss["value"]) == (True, 1.5)
 
 
+@pytest.mark.usefixtures("zone_filters_only")
 def test_without_a_voltage_the_heat_capacity_is_held(healthy):
     setup = load({"sensors": SENSORS | {"measure_voltage": False}})
     values = fit(setup, healthy).summary["parameters"]
@@ -52,6 +53,7 @@ def test_without_a_voltage_the_heat_capacity_is_held(healthy):
     assert ratio == pytest.approx(PLANT["resistance_ohm"] / PLANT["specific_heat_J_kgK"], rel=0.1)
 
 
+@pytest.mark.usefixtures("zone_filters_only")
 def test_the_curves_are_recovered(folder):
     entropic = [[0, -4e-4], [0.5, 1e-4], [1, -1e-4]]
     ocv = [[0, 3.2], [0.2, 3.55], [0.6, 3.75], [1, 4.15]]

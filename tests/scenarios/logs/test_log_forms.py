@@ -117,6 +117,7 @@ def test_inspect_shows_columns_and_figures(tmp_path, hotzone):
     assert "positive on charge" in text
     assert "T2(℃), read in C" in text
     assert "sensor_2_C" not in text
+    assert inspect(path, temperatures=["t2"], time="Total")["time_column"] == "Total Time"
 
 
 @pytest.mark.parametrize(
