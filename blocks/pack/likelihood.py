@@ -123,7 +123,8 @@ class PackLikelihood(Block):
         modelled = seen.modelled_inflow
         assert modelled is not None
         heat_doubt = self._with_levelling(seen.heat)
-        doubts = (LEAK_DOUBT * seen.leak, heat_doubt, INFLOW_DOUBT * modelled.sum(axis=2))
+        leak = LEAK_DOUBT * around.leak_scale * seen.leak
+        doubts = (leak, heat_doubt, INFLOW_DOUBT * modelled.sum(axis=2))
         doubt = np.sqrt(sum(each**2 for each in doubts) + self._least_doubt**2)
         result = {p.name: np.empty((len(t), sites, p.shape[0] // sites)) for p in self.outputs}
         for site in range(sites):
@@ -154,7 +155,7 @@ class PackLikelihood(Block):
         kept = np.full(unusual.shape[1], math.exp(-self.sample_time / _LEVELLING_TIME))
         recent = decay_scan(kept, (1 - kept) * unusual, self.state["levelling"])
         self.state["levelling"] = recent[-1].copy()
-        return heat.doubt + 2 * unusual + recent[:-1]
+        return np.asarray(heat.doubt + 2 * unusual + recent[:-1])
 
 
 def _as_edge_heat(detector: LikelihoodDetector, edge: Edge) -> Array:

@@ -6,6 +6,7 @@ The second flows because of what the sensors read beyond that model, their exces
 between each monitored cell and the nearest one on either side, and along the coolant.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -22,6 +23,8 @@ from hotzone.blocks.pack.parameters import PackParameters
 from hotzone.blocks.pack.stack import Stack, parts
 from hotzone.blocks.recurrence import decay_scan
 
+_USUAL_TIGHTNESS = 10.0
+"""The conductance between two cells over that along one, up to which the detectors were tuned."""
 _COOLANT_DOUBT = 0.5
 """The share of the coolant's excess that may be wrong: no sensor is on the cooled edge."""
 
@@ -94,6 +97,10 @@ class Neighbourhood:
         gaps = np.diff(self._sites, prepend=-1, append=self.pack.cells)
         self.contact = self.pack.contact * stack.cell.width * stack.cell.height
         """Between two cells, in W/K."""
+        along_cell = math.sqrt(stack.cell.conductivity_x * stack.cell.conductivity_y)
+        tightness = self.contact / (along_cell * stack.cell.thickness)
+        self.leak_scale = math.sqrt(max(tightness / _USUAL_TIGHTNESS, 1.0))
+        """With tighter contact, more heat crosses a face before it has spread to a sensor."""
         self._paths = self.contact / gaps
         self._paths[[0, -1]] = stack.links[[0, -1]] * capacity / gaps[[0, -1]]
         if stack.coolant is not None:

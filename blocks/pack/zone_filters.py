@@ -25,7 +25,7 @@ from hotzone.blocks.sensors import per_sensor
 
 PUBLISHED_OWN_VARIANCE = 0.1
 STACK_GAIN = 4.0
-"""How many times less a filter follows its own sensor in a stack, for each cell it watches."""
+"""How many times less a filter follows its own sensor, for each cell that shares its heat."""
 _MOST_CELLS = 4.0
 LEAK_DOUBT = 2.5
 """The multiple of `Observation.leak` that a threshold allows for: sensors see only a part."""
@@ -91,9 +91,10 @@ class PackZoneFilters(Block):
         # A fault between the only two monitored cells would pass for what they have in common.
         has_peers = sites > 2 or sites == pack.cells
         if tuning.own_variance is None and pack.cells > 1:
-            gain = STACK_GAIN * (min(pack.cells / sites, _MOST_CELLS) if has_peers else 1.0)
+            sharing = pack.cells / sites * around.leak_scale
+            gain = STACK_GAIN * (min(sharing, _MOST_CELLS) if has_peers else 1.0)
             tuning = replace(tuning, own_variance=PUBLISHED_OWN_VARIANCE * gain**2)
-        self.tuning = tuning
+        self.tuning, self.leak_doubt = tuning, LEAK_DOUBT * around.leak_scale
         gain = math.sqrt((tuning.own_variance or 0.0) / PUBLISHED_OWN_VARIANCE)
         self.common_limit = np.full(
             zones, has_peers * max(gain - 1, 0.0) * _PUBLISHED_RULE.threshold
@@ -140,7 +141,7 @@ class PackZoneFilters(Block):
         watts = np.zeros((2 * sites, len(t), self._lone_cell.b.shape[1]))
         watts[:sites, :, :-1] = seen.inflow.swapaxes(0, 1)
         doubt = np.hypot(seen.heat.doubt, seen.heat.lasting_doubt)
-        watts[sites:, :, -1] = (LEAK_DOUBT * seen.leak + HEAT_DOUBT * doubt).T
+        watts[sites:, :, -1] = (self.leak_doubt * seen.leak + HEAT_DOUBT * doubt).T
         misfit, state["warmed"] = self._lone_cell.run(state["warmed"], watts)
         misfit[:sites] = seen.misfit.swapaxes(0, 1) - misfit[:sites]
         innovation, margin = np.split(self._correct(misfit).swapaxes(0, 1), 2, axis=1)

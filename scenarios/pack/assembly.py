@@ -19,7 +19,7 @@ from hotzone.scenarios.assembly import (
 )
 from hotzone.scenarios.engine.diagram import Diagram
 from hotzone.scenarios.pack.detectors import add_pack_detector
-from hotzone.scenarios.pack.layout import pack_layout
+from hotzone.scenarios.pack.layout import coverage_warnings, pack_layout
 from hotzone.scenarios.pack.parameters import (
     believed_pack,
     cells_with_sensors,
@@ -92,7 +92,7 @@ def assemble_pack(scenario: Scenario) -> Rig:
         field_port="pack.temperature",
         field_grid=plant.cell.grid,
         limit_port="pack.limit",
-        warnings=warnings,
+        warnings=warnings + coverage_warnings(plant.cells, cells_with_sensors(scenario)),
     )
 
 

@@ -3,9 +3,12 @@
 from dataclasses import replace
 
 from hotzone.blocks.detection.layout import SensorLayout
+from hotzone.blocks.pack.coverage import watched_groups
 from hotzone.scenarios.layouts import optimises_zones, sensor_layout
 from hotzone.scenarios.pack.parameters import believed_pack
 from hotzone.scenarios.schema.scenario import Scenario
+
+_REACH = 2
 
 
 def pack_layout(scenario: Scenario) -> tuple[SensorLayout, list[str]]:
@@ -20,3 +23,14 @@ def pack_layout(scenario: Scenario) -> tuple[SensorLayout, list[str]]:
         return layout, warnings
     between_neighbours = replace(pack.cooled_cell, face_loss=(pack.contact, pack.contact))
     return SensorLayout.around(between_neighbours, layout.places), []
+
+
+def coverage_warnings(cells: int, monitored: tuple[int, ...]) -> list[str]:
+    groups = zip(monitored, watched_groups(cells, monitored), strict=True)
+    distance, cell = max((abs(cell - own), cell) for own, group in groups for cell in group)
+    if distance <= _REACH:
+        return []
+    return [
+        f"Cell {cell} is {distance} cells from the nearest sensor. "
+        f"A fault more than {_REACH} cells from one is found late, or not at all."
+    ]

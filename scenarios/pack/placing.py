@@ -8,7 +8,7 @@ from hotzone.blocks.pack.parameters import EDGES
 from hotzone.scenarios.engine.simulation import Progress
 from hotzone.scenarios.layouts import mounted_places
 from hotzone.scenarios.loading import load
-from hotzone.scenarios.pack.layout import pack_layout
+from hotzone.scenarios.pack.layout import coverage_warnings, pack_layout
 from hotzone.scenarios.pack.parameters import believed_pack, cells_with_sensors
 from hotzone.scenarios.placing import Placed, place_cell
 from hotzone.scenarios.report.parts import Section, Table, Text
@@ -47,7 +47,7 @@ def place_pack(
         "cells": pack.cells,
         "sensor_cells": list(monitored),
         "cell_groups": [list(group) for group in groups],
-        "warnings": warnings,
+        "warnings": warnings + coverage_warnings(pack.cells, monitored),
     }
     coverage = _coverage(pack.cells, monitored, max(map(len, groups)))
 

@@ -113,6 +113,21 @@ def test_an_alarm_names_the_group_around_a_sparse_sensor(kind):
     assert "sensor_4_C" not in result.signals
 
 
+@BOTH
+def test_tight_contact_blames_no_neighbour(kind):
+    changes = {"pack.contact_W_m2K": 300, "duration_s": 600}
+    assert named(run(scenario(7, fault(4, 21, 30), kind=kind, changes=changes))) == {(4,)}
+
+
+def test_cells_far_from_any_sensor_are_warned_of():
+    near, far = (
+        run(scenario(6, changes={"sensors.cells": cells, "duration_s": 2})).summary["warnings"]
+        for cells in ([1, 6], [2])
+    )
+    assert near == []
+    assert far[0].startswith("Cell 6 is 4 cells from the nearest sensor")
+
+
 def test_a_fault_between_the_only_two_monitored_cells_is_found():
     result = run(scenario(3, fault(2, 18), changes={"sensors.cells": [3, 1]}))
     assert named(result) == {(1, 2), (2, 3)}
