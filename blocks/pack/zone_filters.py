@@ -25,7 +25,7 @@ from hotzone.blocks.sensors import per_sensor
 
 PUBLISHED_OWN_VARIANCE = 0.1
 STACK_GAIN = 4.0
-"""How many times less a filter follows its own sensor, for each cell that shares its heat."""
+"""How many times less a filter follows its own sensor in a stack, for each cell it watches."""
 _MOST_CELLS = 4.0
 LEAK_DOUBT = 2.5
 """The multiple of `Observation.leak` that a threshold allows for: sensors see only a part."""
@@ -91,8 +91,7 @@ class PackZoneFilters(Block):
         # A fault between the only two monitored cells would pass for what they have in common.
         has_peers = sites > 2 or sites == pack.cells
         if tuning.own_variance is None and pack.cells > 1:
-            sharing = pack.cells / sites * around.leak_scale
-            gain = STACK_GAIN * (min(sharing, _MOST_CELLS) if has_peers else 1.0)
+            gain = STACK_GAIN * (min(pack.cells / sites, _MOST_CELLS) if has_peers else 1.0)
             tuning = replace(tuning, own_variance=PUBLISHED_OWN_VARIANCE * gain**2)
         self.tuning, self.leak_doubt = tuning, LEAK_DOUBT * around.leak_scale
         gain = math.sqrt((tuning.own_variance or 0.0) / PUBLISHED_OWN_VARIANCE)

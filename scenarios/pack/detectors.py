@@ -1,6 +1,6 @@
 """The detectors of a pack: how each is made, and how its alarms come to name cells."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from hotzone.blocks.pack.zone_filters import PackZoneFilters
 from hotzone.blocks.sensors import per_sensor
 from hotzone.scenarios.detectors import Detector, Findings, likelihood, zone_filters
 from hotzone.scenarios.engine.diagram import Diagram
-from hotzone.scenarios.engine.trace import Trace
+from hotzone.scenarios.engine.trace import Changes, Trace
 from hotzone.scenarios.pack.parameters import (
     believed_pack,
     believed_spread,
@@ -24,6 +24,7 @@ from hotzone.scenarios.pack.parameters import (
 from hotzone.scenarios.schema.scenario import Scenario
 from hotzone.scenarios.scoring import Alarm
 
+_EVERY_ROW = ("innovation", "alarm", "cell_wide", "statistic", "sensor_fault", "episode")
 _READING = "sensors.reading"
 _INTERVALS = ("position_interval_mm", "power_interval_W")
 _LOW_POWER = (
@@ -53,22 +54,36 @@ class ZoneFiltersOfPack(Detector):
         return Findings(alarms, signals, _coverage(around) | {"thresholds_K": thresholds})
 
 
+@dataclass(frozen=True)
+class _OwnColumns:
+    """One cell's part of a signal that is kept as its changes."""
+
+    changes: Changes
+    first: int
+
+    def __getitem__(self, where: tuple[int, int]) -> float:
+        return self.changes[where[0], self.first + where[1]]
+
+
 class LikelihoodOfPack(Detector):
     def __init__(self, name: str, block: PackLikelihood) -> None:
         self.name, self.block, self.blocks = name, block, [name]
         self.alarm_ports = [f"{name}.alarm", f"{name}.cell_wide"]
         self.record = [*(f"{name}.{port.name}" for port in block.outputs), _READING]
+        self.stepwise = [f"{name}.{p.name}" for p in block.outputs if p.name not in _EVERY_ROW]
 
     def findings(self, trace: Trace) -> Findings:
         block, around = self.block, self.block.neighbourhood
-        outputs = {port.name: trace[f"{self.name}.{port.name}"] for port in block.outputs}
+        outputs = {name: trace[f"{self.name}.{name}"] for name in _EVERY_ROW}
         found: list[tuple[Alarm, Any]] = []
         for site in range(around.shape[0]):
-            own = {
-                port.name: outputs[port.name][:, site * size : (site + 1) * size]
-                for port in block.detector.outputs
-                for size in [port.size or 1]
-            }
+            own: dict[str, Any] = {}
+            for port in block.detector.outputs:
+                first = site * (size := port.size or 1)
+                if port.name in outputs:
+                    own[port.name] = outputs[port.name][:, first : first + size]
+                else:
+                    own[port.name] = _OwnColumns(trace.changes[f"{self.name}.{port.name}"], first)
             for episode, alarm in likelihood.heat_alarms(trace.time, own).items():
                 alarm = _in_pack(alarm, around, site, trace)
                 chances = None

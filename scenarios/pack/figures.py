@@ -95,7 +95,8 @@ def cell_field(result: Result, field: Field, first: int) -> Figure:
         | {"traces": [0, *range(sensors, sensors + 3)]}
         for cell, frame in enumerate(figure.frames, 1)
     ]
-    figure.layout.annotations[0].text = "○ sensor   ✖\ufe0e fault   — zones"
+    estimated = any(alarm["position_mm"] for alarm in result.summary["alarms"])
+    figure.layout.annotations[0].text += "   ✖\ufe0e fault" + "   ◇ estimate" * estimated
     figure.layout.meta = figure.layout.meta | {"link": _LINK}
     return figure
 
