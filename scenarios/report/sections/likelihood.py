@@ -25,13 +25,14 @@ def sections(result: Result) -> list[Section]:
     parts: list[Part] = [
         _map(result, number, chances) for number, chances in maps[:_MOST_MAPS] if number in alarms
     ]
+    if len(maps) > _MOST_MAPS:
+        parts.append(Text(f"Only the first {_MOST_MAPS} hot spots have a map.", "quiet"))
+    found = [Section("Likelihood over the cell", parts)] if parts else []
     if rows := [_row(n, alarm) for n, alarm in alarms.items() if alarm.get("power_interval_W")]:
         caption = "The last estimates of each alarm, with their 90% intervals."
         header = ["Alarm", "Kind", "x (mm)", "y (mm)", "Power (W)", "Onset (s)"]
-        parts.append(Table(header, rows, caption, half=len(parts) == 1))
-    if len(maps) > _MOST_MAPS:
-        parts.append(Text(f"Only the first {_MOST_MAPS} hot spots have a map.", "quiet"))
-    return [Section("Likelihood over the cell", parts)] if parts else []
+        found.append(Section("Estimates", [Table(header, rows, caption)]))
+    return found
 
 
 def _map(result: Result, number: int, chances: Array) -> Plot:
@@ -55,7 +56,7 @@ def _map(result: Result, number: int, chances: Array) -> Plot:
     likely = order[: np.searchsorted(np.cumsum(chances[order]), 0.9) + 1]
     where = f" in cell {alarm['cell']}" * ("cells" in result.summary)
     caption = (
-        f"Alarm {number}{where}. {grid.volume_shares[likely].sum():.0%} of the cell holds 90% of "
+        f"Alarm {number}{where}: {grid.volume_shares[likely].sum():.0%} of the cell holds 90% of "
         "the probability. A band, a ring or two patches are places that the sensors can't tell "
         "apart; the estimate is their mean, and may lie between them."
     )
