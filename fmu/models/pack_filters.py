@@ -77,7 +77,7 @@ def _tables(block: PackZoneFilters) -> Tables:
         "decay": decay,
         "kicks": (modes.to_modes(patterns) * gain / cell.heat_capacity).T,
         "doubt_kick": modes.uniform * gain / cell.heat_capacity,
-        "leak_doubt": zone_filters.LEAK_DOUBT,
+        "leak_doubt": block.leak_doubt,
         "heat_doubt": zone_filters.HEAT_DOUBT,
         "kelvin_per_watt": dt / cell.heat_capacity,
         "common_limit": block.common_limit,

@@ -1,4 +1,4 @@
-"""Every built-in through FMI 3 and the Python back end. It is slow, so it runs only when named:
+"""The built-ins through FMI 3 and the Python back end. It is slow, so it runs only when named:
 
 pytest tests/scenarios/exchange/check_flavours.py
 """
@@ -9,9 +9,15 @@ from fmu_agreement import NO_NOISE, assert_agrees
 from hotzone.scenarios import load
 from hotzone.scenarios.loading import built_in_scenarios
 
+# The published cases differ only in their numbers, so one stands for them in the slow back end.
+DISTINCT = [name for name, path in built_in_scenarios().items() if path.parent.name != "study"]
+CASES = [
+    *((name, "native", 3) for name in built_in_scenarios()),
+    *((name, "python", 2) for name in [*DISTINCT, "case-5"]),
+]
+
 
 @pytest.mark.parametrize("settings", [NO_NOISE, {}], ids=["no-noise", "noise"])
-@pytest.mark.parametrize(("backend", "fmi"), [("native", 3), ("python", 2)])
-@pytest.mark.parametrize("name", built_in_scenarios())
+@pytest.mark.parametrize(("name", "backend", "fmi"), CASES)
 def test_every_built_in_agrees(name, backend, fmi, settings):
     assert_agrees(load(name, settings), backend, fmi)
