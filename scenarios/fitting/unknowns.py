@@ -53,6 +53,7 @@ KNOTS = {
 }
 # The spread of each curve (V, a logarithm, V/K), and the states of charge over which it changes.
 _CURVE_PRIORS = {"ocv": (0.15, 0.4), "resistance_factor": (0.4, 0.4), "entropic": (3e-4, 0.2)}
+_OCV_LINE_V = 0.4
 
 
 class Unknowns:
@@ -65,6 +66,8 @@ class Unknowns:
             blocks[name] = spread**2 * (1 + distance) * np.exp(-distance)
         # An open-circuit curve also has sharp bends, most of all near empty.
         blocks["ocv"] += np.diag((0.002 + 0.2 * np.exp(-KNOTS["ocv"] / 0.06)) ** 2)
+        # Another chemistry has another level and slope altogether.
+        blocks["ocv"] += _OCV_LINE_V**2 * (1 + 4 * np.outer(KNOTS["ocv"] - 0.5, KNOTS["ocv"] - 0.5))
         # The resistance sets the level, and its curve only the shape.
         shape, level = blocks["resistance_factor"], blocks["resistance_factor"].mean(axis=1)
         shape -= (1 - 1e-4) * np.outer(level, level) / level.mean()

@@ -93,7 +93,10 @@ class TimeReader:
 
     def _scaled(self, values: Array) -> Array:
         first, unit = _first(values), self.unit
-        if not unit and re.search("dat[eu]", self.heading.words) and 20_000 < first < 80_000:
+        # A spreadsheet's dates are days. As seconds they would be rows under 1 ms apart.
+        crowded = len(values) > 2 and np.nanmax(values) - first < 9e-4 * (len(values) - 1)
+        as_days = crowded or re.search("dat[eu]", self.heading.words)
+        if not unit and as_days and 20_000 < first < 80_000:
             self.dated = True
             return np.round((values - _EXCEL_EPOCH_DAYS) * DAY, 3)
         if not unit and first > 1e11:

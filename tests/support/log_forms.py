@@ -137,6 +137,7 @@ FORMS = {
     "date beside time": table(
         {"Date": stamps("%d.%m.%Y")} | changed(Time=("Time", stamps("%H:%M:%S")))
     ),
+    "spreadsheet days": table(changed(Time=("Time", text(45365.5 + TIME / 86400, 10)))),
     "unix seconds": table(changed(Time=("timestamp", text(TIME + 1.7e9, 1)))),
     "excel": lambda path: workbook(path, {"Notes": [["Cell", 7]], "Log": [[*CLEAN], *NUMBERS]}),
     "excel with dates": lambda path: workbook(path, {"Log": [["Test 7"], [], [*CLEAN], *_DATED]}),

@@ -56,8 +56,13 @@ def test_without_a_voltage_the_heat_capacity_is_held(healthy):
 @pytest.mark.usefixtures("zone_filters_only")
 def test_the_curves_are_recovered(folder):
     entropic = [[0, -4e-4], [0.5, 1e-4], [1, -1e-4]]
-    ocv = [[0, 3.2], [0.2, 3.55], [0.6, 3.75], [1, 4.15]]
-    plant = PLANT | {"entropic_V_K": entropic, "ocv_V": ocv}
+    ocv = [
+        [0, 3.0],
+        [0.2, 3.24],
+        [0.6, 3.3],
+        [1, 3.4],
+    ]  # far below the prior, as for iron phosphate
+    plant = PLANT | {"entropic_V_K": entropic, "ocv_V": ocv, "min_voltage_V": 2.3}
     log = simulated_log(folder / "curves.csv", plant=plant, **cycles(2, 1))
     curves = fit(load({"sensors": SENSORS, "cell": {"initial_soc": 0.9}}), log).summary["curves"]
     for key, rows, tolerance in (("ocv_V", ocv, 0.005), ("entropic_V_K", entropic, 4e-5)):
