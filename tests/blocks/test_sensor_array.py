@@ -42,9 +42,9 @@ def test_noise_has_the_given_size():
 
 def test_offset_and_lag():
     lagged = 300 + TIME - 2 * (1 - np.exp(-TIME / 2))
-    assert read_ramp(offset=[0.3, 0], lag=[0, 2]).T == pytest.approx(
+    assert pytest.approx(
         np.array([300.3 + TIME, lagged]), abs=1e-10
-    )
+    ) == read_ramp(offset=[0.3, 0], lag=[0, 2]).T
 
 
 def test_quantisation_counts_from_zero_celsius():

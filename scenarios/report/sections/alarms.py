@@ -76,21 +76,28 @@ def _fault(label: str, fault: dict[str, Any]) -> Row:
     }
 
 
+def _zones(result: Result, signals: tuple[int, ...]) -> str:
+    """The zones of these alarm signals, which in a pack run cell after cell."""
+    cells = result.summary.get("sensor_cells")
+    if cells is None:
+        return f"zone{'s' * (len(signals) > 1)} {', '.join(map(str, signals))}"
+    places = (divmod(signal - 1, len(result.layout.zones)) for signal in signals)
+    return "; ".join(f"cell {cells[cell]}, zone {zone + 1}" for cell, zone in places)
+
+
 def _signatures(result: Result) -> Table:
     """With a few zones, a column of flags for each, and a row for every single fault too."""
     seen = {tuple(row["alarms"]): row["samples"] for row in result.summary["signatures"]}
     total = sum(seen.values())
     count = sum(name.removeprefix("alarm_").isdecimal() for name in result.signals)
     flags = range(1, count + 1) if count <= _MOST_FLAG_COLUMNS else range(0)
-    noun = "zone" if count == len(result.layout.zones) else "alarm signal"
     rows: list[list[Cell]] = []
     for on in sorted({(), *seen, *((zone,) for zone in flags)}, key=lambda on: (len(on), on)):
-        meaning = f"Fault in {noun}{'s' * (len(on) > 1)} {', '.join(map(str, on))}"
         samples = seen.get(on, 0)
         rows.append(
             [
                 *(Text("1", "bad") if zone in on else Text("0", "quiet") for zone in flags),
-                meaning if on else "No fault",
+                f"Fault in {_zones(result, on)}" if on else "No fault",
                 samples,
                 f"{100 * samples / total:.3g}%",
             ]
