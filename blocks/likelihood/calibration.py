@@ -137,15 +137,19 @@ def highest_statistic(detector: LikelihoodDetector, **inputs: Array) -> float:
     return float(listener.state["highest"])
 
 
-def margin_for(detector: LikelihoodDetector, highest: float, seconds: float) -> float:
+def margin_for(
+    detector: LikelihoodDetector, highest: float, seconds: float, *, is_as_modelled: bool
+) -> float:
     """The margin that keeps the detector's rate, if healthy runs this long reached `highest`.
 
     Model errors have heavier tails than noise, so the way from the runs' length to the time
-    between false alarms is taken along an exponential tail.
+    between false alarms is taken along an exponential tail. A cell that `is_as_modelled`, with
+    no error above what the detector allowed already, needs none while its runs look like noise.
     """
     sensors, period = detector.design.sensors, detector.design.period
     once_in_the_runs = threshold_for(1 / max(seconds, 60.0), sensors, period)
-    if highest < min(once_in_the_runs + _CHANCE, detector.threshold):
+    if is_as_modelled and highest < min(once_in_the_runs + _CHANCE, detector.threshold):
         return 1.0
+    highest = max(highest, once_in_the_runs)
     expected = _HEADROOM * highest * max(detector.threshold / once_in_the_runs, 1.0) ** 2
     return max(expected / detector.threshold, 1.0)

@@ -171,7 +171,9 @@ def calibrated(healthy: "Healthy") -> dict[str, Any]:
         calibration.highest_statistic(make_block(setup, own, layout, run.sample_time), **measured)
         for own, run, measured in zip(cells, healthy.runs, inputs, strict=True)
     )
-    margin = max(calibration.margin_for(blocks[0], highest, seconds), least.margin)
+    is_as_modelled = found == replace(least, margin=1.0)
+    margin = calibration.margin_for(blocks[0], highest, seconds, is_as_modelled=is_as_modelled)
+    margin = max(margin, least.margin)
     if margin > _WIDE_MARGIN:
         healthy.warnings.append(
             f"The logs hold an event of {highest:.0f} standard deviations, which makes the "

@@ -1,0 +1,72 @@
+"""The likelihood detector's FMUs against the block, through every kind of event."""
+
+import numpy as np
+import pytest
+from fmu_agreement import alarms
+from fmu_cases import CELL, LAYOUT, needs_compiler
+from hidden_fault import measurements
+from likelihood_cases import case
+
+from hotzone.blocks.likelihood.detector import LikelihoodDetector
+from hotzone.fmu.export import export_block
+from hotzone.fmu.importing.block import ImportedFmu
+from hotzone.scenarios import load, run
+from hotzone.scenarios.assembly import assemble
+
+pytestmark = needs_compiler
+QUICK = {"sample_time_s": 0.5, "duration_s": 800}
+
+
+def assert_same_outputs(block, path, t, inputs, backend="native", fmi=2):
+    export_block(block, path, backend=backend, fmi=fmi, cross=False)
+    expected = block.span(t, block.sample_time, **inputs)
+    found = ImportedFmu(path, like=block).span(t, block.sample_time, **inputs)
+    assert expected["episode"].any() or expected["sensor_fault"].any()
+    for name, values in expected.items():
+        assert np.abs(found[name] - values).max() < 1e-6, name
+
+
+@pytest.mark.parametrize(
+    ("name", "backend", "fmi"),
+    [
+        ("0.5 W in steps of 0.1 K", "native", 2),
+        ("a ramp of 0.05 W/s", "native", 2),
+        ("20 W for 10 s", "native", 2),
+        ("0.5 to 5 W for 200 s", "native", 2),
+        ("3 W, then 1 W in the other zone", "native", 2),
+        ("1 W in each zone at the same instant", "native", 2),
+        ("1 to 6 W over the whole face", "native", 3),
+        ("stuck for 200 s", "native", 2),
+        ("a dead sensor, then 1 W in the other zone", "native", 3),
+        ("1 W, then its sensor jumps", "native", 2),
+        ("10 W", "python", 2),
+    ],
+)
+def test_every_output_agrees(name, backend, fmi, tmp_path):
+    shorter = {"sample_time_s": 2.0, "duration_s": 500} if backend == "python" else {}
+    scenario = load(case(name, 3), QUICK | shorter)
+    t, inputs = measurements(run(load(scenario, {"detector.kind": "zone-filters"})))
+    block = assemble(scenario).detector.block
+    assert_same_outputs(block, tmp_path / "likelihood.fmu", t, inputs, backend, fmi)
+
+
+def test_the_inputs_for_neighbours_agree(tmp_path):
+    rng, t = np.random.default_rng(0), np.arange(300.0)
+    reading = 298.15 + rng.normal(0, 0.03, (300, 2)) + np.outer(np.maximum(t - 150, 0), [0.01, 0])
+    reading[:15] = np.nan
+    inputs = {
+        "reading": reading,
+        "extra_heat": rng.normal(0, 0.01, (300, CELL.grid.size)),
+        "unknown_heat": rng.uniform(0, 0.02, (300, 2)),
+    }
+    block = LikelihoodDetector(CELL, LAYOUT, sample_time=1.0, neighbours=True)
+    assert_same_outputs(block, tmp_path / "likelihood.fmu", t, inputs)
+
+
+def test_a_run_through_its_own_fmus_gives_the_same_alarms():
+    scenario = load("weak-fault", {"sample_time_s": 0.5})
+    found, expected = run(scenario, via_fmu=True), run(scenario)
+    assert alarms(found) == alarms(expected) != []
+    first, second = (result.summary["alarms"][0] for result in (found, expected))
+    assert first["position_mm"] == pytest.approx(second["position_mm"], abs=0.011)
+    assert first["power_W"] == pytest.approx(second["power_W"])
