@@ -15,7 +15,8 @@ typedef struct {
     HeatEstimator heat;
     size_t state_count, nodes;
     double window, sample_time;
-    const double *offsets, *initial_soc, *reading, *current, *voltage, *ambient, *extra_heat, *unknown_heat;
+    const double *offsets, *threshold, *initial_soc;
+    const double *reading, *current, *voltage, *ambient, *extra_heat, *unknown_heat;
     double *alarm, *cell_wide, *sensor_fault, *statistic, *innovation, *estimates[FINDING];
     double *memory, *saved, *corrected, *sample_loads;
 } Model;
@@ -30,6 +31,7 @@ static void model_bind(Model *m, Store *store) {
     m->sample_time = number(store, "sample_time");
     m->offsets = table(store, "offsets", sensors);
 
+    m->threshold = variable(store, "threshold", 1);
     m->initial_soc = variable(store, "initial_soc", 1);
     m->reading = variable(store, "reading", sensors);
     m->current = variable(store, "current", 1);
@@ -55,6 +57,7 @@ static void model_bind(Model *m, Store *store) {
 static const char *model_start(Model *m) {
     Detector *d = &m->detector;
     m->heat.charge[SOC] = *m->initial_soc;
+    d->threshold = *m->threshold;
     copy(d->covariance, d->first_covariance, d->states * d->states);
     EACH(i, 2 * d->slots * d->sources) d->weights[i] = d->all_sizes[i] = 1;
     EACH(k, d->sensors) d->sensor[k] = (Sensor){.window = EMPTY_WINDOW, .last_reading = NAN, .smallest_step = INFINITY};

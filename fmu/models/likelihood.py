@@ -39,7 +39,6 @@ def _tables(block: LikelihoodDetector) -> Tables:
         "forcings": design.forcings.T,
         "felt": design.felt.T,
         "window": block.window,
-        "threshold": block.threshold,
         "noise_variance": block.noise_std**2,
         "resolution": block.resolution,
         "offsets": block.offsets,
@@ -47,14 +46,17 @@ def _tables(block: LikelihoodDetector) -> Tables:
 
 
 def _parameters(block: LikelihoodDetector) -> list[Variable]:
+    level = "Evidence above this, in standard deviations, raises an alarm"
     return [
-        parameter("initial_soc", "1", "State of charge at the start", block.cell.initial_soc, 0, 1)
+        parameter("threshold", "1", level, block.threshold, 2),
+        parameter("initial_soc", "1", "State of charge at the start", block.cell.initial_soc, 0, 1),
     ]
 
 
 def _tuned(block: LikelihoodDetector, values: Values) -> LikelihoodDetector:
     tuned = copy(block)
     tuned.cell = replace(block.cell, initial_soc=float(values["initial_soc"]))
+    tuned.threshold = float(values["threshold"])
     return tuned
 
 

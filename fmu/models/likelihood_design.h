@@ -139,7 +139,6 @@ static inline void design_bind(Detector *d, Store *store) {
     d->period = number(store, "period");
     d->margin = number(store, "margin");
     d->cooling = number(store, "cooling");
-    d->threshold = number(store, "threshold");
     d->resolution = number(store, "resolution");
     d->decay = table(store, "decay", modes);
     d->gain = table(store, "gain", modes);

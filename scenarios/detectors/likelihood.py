@@ -1,12 +1,13 @@
 """The likelihood detector in a scenario."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from hotzone.blocks.cell.parameters import CellParameters
-from hotzone.blocks.core import Array
+from hotzone.blocks.core import Array, held
 from hotzone.blocks.detection.decision import Decision
 from hotzone.blocks.detection.layout import SensorLayout
 from hotzone.blocks.likelihood.detector import LikelihoodDetector
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 
 DEFAULT_FALSE_ALARMS_PER_HOUR = 0.01
 _ENDS = ("", "_low", "_high")
+_ESTIMATES = tuple(key + end for key in ("x", "y", "power", "onset") for end in _ENDS)
 _CALIBRATION_UPDATES = 40_000
 _WIDE_MARGIN = 4.0
 
@@ -34,21 +36,26 @@ class Likelihood(Detector):
         self.name, self.block, self.blocks = name, block, [name]
         self.alarm_ports = [f"{name}.alarm", f"{name}.cell_wide"]
         self.record = [f"{name}.{port.name}" for port in block.outputs]
-        estimates = [key + end for key in ("x", "y", "power", "onset") for end in _ENDS]
-        self.stepwise = [f"{name}.{key}" for key in estimates if key != "power"]
+        self.stepwise = [f"{name}.{key}" for key in ("episode", *_ESTIMATES)]
 
     def findings(self, trace: Trace) -> Findings:
         block = self.block
-        outputs = {port.name: trace[f"{self.name}.{port.name}"] for port in block.outputs}
-        episodes = heat_alarms(trace.time, outputs)
+        every_row = ("alarm", "cell_wide", "sensor_fault", "statistic", "innovation")
+        outputs = {key: trace[f"{self.name}.{key}"] for key in every_row}
+        episodes, powers = {}, held(np.zeros(block.design.sensors + 1), len(trace.time))
+        if outputs["alarm"].any() or outputs["cell_wide"].any():
+            estimates = {key: trace.changes[f"{self.name}.{key}"] for key in _ESTIMATES}
+            numbers = {"episode": trace[f"{self.name}.episode"]}
+            episodes = heat_alarms(trace.time, {**estimates, **numbers})
+            powers = trace[f"{self.name}.power"]
         alarms = [*episodes.values(), *sensor_alarms(trace.time, outputs["sensor_fault"])]
         alarms.sort(key=lambda alarm: alarm.time_s)
         signals = _numbered("innovation_{}_K", outputs["innovation"])
         signals |= _numbered("alarm_{}", outputs["alarm"])
         signals |= {"cell_wide": outputs["cell_wide"], "statistic": outputs["statistic"]}
         signals |= _numbered("sensor_fault_{}", outputs["sensor_fault"])
-        signals |= _numbered("power_{}_W", outputs["power"][:, :-1])
-        signals["cell_wide_power_W"] = outputs["power"][:, -1]
+        signals |= _numbered("power_{}_W", powers[:, :-1])
+        signals["cell_wide_power_W"] = powers[:, -1]
         maps = {
             alarms.index(alarm) + 1: chances
             for episode, alarm in episodes.items()
@@ -62,7 +69,7 @@ def _numbered(name: str, rows: Array) -> dict[str, Array]:
     return {name.format(number): column for number, column in enumerate(rows.T, 1)}
 
 
-def heat_alarms(time: Array, outputs: dict[str, Array]) -> dict[int, Alarm]:
+def heat_alarms(time: Array, outputs: Mapping[str, Any]) -> dict[int, Alarm]:
     """The alarm of each episode. Its kind, zone and estimates are the last that it had."""
     episodes = outputs["episode"]
     alarms: dict[int, Alarm] = {}

@@ -70,3 +70,15 @@ def test_a_run_through_its_own_fmus_gives_the_same_alarms():
     first, second = (result.summary["alarms"][0] for result in (found, expected))
     assert first["position_mm"] == pytest.approx(second["position_mm"], abs=0.011)
     assert first["power_W"] == pytest.approx(second["power_W"])
+
+
+@pytest.mark.parametrize("backend", ["native", "python"])
+def test_the_host_may_set_the_threshold(backend, tmp_path):
+    t, path = np.arange(60) * 2.0, tmp_path / "likelihood.fmu"
+    reading = 298.15 + np.random.default_rng(0).normal(0, 0.03, (60, 2))
+    reading[:, 0] += 0.01 * np.maximum(t - 60, 0)
+    block = LikelihoodDetector(CELL, LAYOUT, sample_time=2.0)
+    export_block(block, path, backend=backend, cross=False)
+    for threshold, is_raised in ((block.threshold, True), (1000.0, False)):
+        fmu = ImportedFmu(path, like=block, parameters={"threshold": threshold})
+        assert fmu.span(t, 2.0, reading=reading)["alarm"].any() == is_raised

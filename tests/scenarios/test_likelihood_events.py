@@ -10,7 +10,6 @@ from likelihood_cases import CASES, case, fault, outcome
 from hotzone.scenarios import load, run
 from hotzone.scenarios.report.sections import likelihood as section
 
-
 AMBIGUOUS = "1 W in each zone at the same instant"
 
 
