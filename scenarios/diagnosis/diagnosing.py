@@ -30,7 +30,9 @@ def _add_fault_heat(result: Result) -> None:
         summary["warnings"].append(f"Fault heat is recovered for at most {MAX_SENSORS} sensors.")
         return
     misfits = (signals[f"sensor_{zone}_C"] - signals[f"model_{zone}_C"] for zone in zones)
-    found = recover_heat(setup.cell_parameters(), result.layout, misfits, setup.sample_time_s)
+    alarmed = {alarm["zone"] for alarm in summary["alarms"] if alarm["kind"] == "hot-spot"}
+    cell = setup.cell_parameters()
+    found = recover_heat(cell, result.layout, misfits, setup.sample_time_s, alarmed)
     samples, energies = len(signals["time_s"]), []
     for zone, watts in zip(zones, found.watts.T, strict=True):
         if found.samples_per_row > 1:

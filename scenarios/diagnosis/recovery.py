@@ -1,6 +1,6 @@
 """The heat that a fault gave off in each zone, over time."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,9 +34,16 @@ class RecoveredHeat:
 
 
 def recover_heat(
-    cell: CellParameters, layout: SensorLayout, misfits: Iterable[Array], sample_time: float
+    cell: CellParameters,
+    layout: SensorLayout,
+    misfits: Iterable[Array],
+    sample_time: float,
+    alarmed: Collection[int],
 ) -> RecoveredHeat:
-    """Each sensor's misfit is its readings less the healthy model's, NaN where one is missing."""
+    """Each sensor's misfit is its readings less the healthy model's, NaN where one is missing.
+
+    `alarmed` holds the zones, from 1, that had a hot spot.
+    """
     columns, zones, size, bridged = [], [], 1, False
     for zone, misfit in enumerate(misfits):
         size = max(min(round(_STEP / sample_time), len(misfit) // 50), 1)
@@ -46,7 +53,9 @@ def recover_heat(
             bridged |= bool(missing.any())
     warming = np.column_stack(columns)
     del columns
-    heat, sources = _invert(cell, layout, zones, warming, size * sample_time)
+    # The model's error goes both ways, and a fault only one: so the coldest misfit measures it.
+    doubts = np.where([zone + 1 in alarmed for zone in zones], 0.0, -2 * warming.min(axis=0))
+    heat, sources = _invert(cell, layout, zones, warming, size * sample_time, doubts)
     positions = layout.positions.copy()
     positions[zones] = sources
     if len(zones) < len(positions):
@@ -56,9 +65,17 @@ def recover_heat(
 
 
 def _invert(
-    cell: CellParameters, layout: SensorLayout, zones: list[int], warming: Array, step: float
+    cell: CellParameters,
+    layout: SensorLayout,
+    zones: list[int],
+    warming: Array,
+    step: float,
+    doubts: Array,
 ) -> tuple[Array, Array]:
-    """The heat and the place of one source in each of the zones, the strongest located first."""
+    """The heat and the place of one source in each of the zones, the strongest located first.
+
+    One that warms its sensor by less than its zone's doubt is left under the sensor.
+    """
     sources = layout.positions[zones]
     plate = Plate(cell, sources.copy())
     inversion = Inversion(plate, sources, step)
@@ -77,6 +94,7 @@ def _invert(
             added = (heat[onset : onset + span] - before) * np.eye(len(sources))[zone]
             sizes[zone] = inversion.warming(added)[:, zone].max()
         sizes[located] = 0.0
+        sizes[sizes < doubts] = 0.0
         zone, strongest = int(sizes.argmax()), max(strongest, float(sizes.max()))
         if sizes[zone] < max(_NOTABLE_K, _NOTABLE_SHARE * strongest):
             break

@@ -12,7 +12,9 @@ def setup(shared_data):
 
 
 def test_the_other_run_is_predicted_and_quiet(shared_data, setup):
-    summary = diagnose(setup, *leaf_files(shared_data, "1C")).summary
+    result = diagnose(setup, *leaf_files(shared_data, "1C"))
+    summary = result.summary
+    assert max(abs(result.signals[f"fault_heat_{zone}_W"]).max() for zone in (1, 2, 3)) < 0.2
     assert summary["duration_s"] > 18 * 3600
     assert summary["model_rmse_K"] <= 0.20
     assert summary["alarms"] == []
