@@ -2,12 +2,15 @@
 
 The library of pythonfmu 0.7 releases references that it does not own: the script's globals at
 each instantiation, and the object, its class and its log after any exception. Left alone, that
-crashes the host on a later run, so each is made up for here.
+crashes the host on a later run, so each is made up for here. It also writes to freed memory when
+the host exits with it still loaded.
 """
 
+import contextlib
 import ctypes
 import io
 import json
+import os
 import sys
 import zipfile
 from collections.abc import Callable
@@ -24,10 +27,26 @@ from hotzone.fmu.python.instance import BlockInstance
 from hotzone.fmu.python.package import FORMAT, MANIFEST_FILE, load_block
 
 T = TypeVar("T")
+_libraries_in_order: set[Path] = set()
 
 
 def add_reference(value: object) -> None:
     ctypes.pythonapi.Py_IncRef(ctypes.py_object(value))
+
+
+def _order_exit(resources: Path) -> None:
+    """Have the library's finaliser run before its static destructors, which free what it uses.
+
+    That keeps the library loaded. Python hosts unload all but their first, so only that needs it.
+    """
+    is_python_host = bool(sys.orig_argv)
+    if sys.platform != "linux" or (is_python_host and _libraries_in_order):
+        return
+    for path in set(resources.parent.glob("binaries/linux64/*.so")) - _libraries_in_order:
+        with contextlib.suppress(OSError, AttributeError):
+            finaliser = ctypes.CDLL(str(path), os.RTLD_NOLOAD).finalizePythonInterpreter
+            ctypes.CDLL(None)["__cxa_atexit"](finaliser, None, None)
+            _libraries_in_order.add(path)
 
 
 class BlockSlave(Fmi2Slave):  # type: ignore[misc]
@@ -37,6 +56,7 @@ class BlockSlave(Fmi2Slave):  # type: ignore[misc]
         if self.resources in sys.path:
             sys.path.remove(self.resources)
         folder = Path(self.resources)
+        _order_exit(folder)
         manifest = json.loads((folder / MANIFEST_FILE).read_bytes())
         self.stamp = f"{FORMAT} {manifest['token']}"
         self.instance = BlockInstance(load_block(folder, manifest), manifest["step"])
