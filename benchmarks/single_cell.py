@@ -37,7 +37,7 @@ node = 18
 power_W = 5
 start_s = 1800
 """
-ROUNDS = 15
+ROUNDS, ROUND_SECONDS = 15, 0.2
 
 
 def peer_inputs():
@@ -66,6 +66,14 @@ def timed(job):
     return time.perf_counter() - started, answer
 
 
+def mean_seconds(job):
+    """Over a stretch of calls, so that quick and slow jobs meet the same noise of the machine."""
+    times = []
+    while sum(times) < ROUND_SECONDS:
+        times.append(timed(job)[0])
+    return np.mean(times)
+
+
 def main():
     system, inputs = discrete_system(18, filter_gains()), peer_inputs()
     model = control.ss(*system, SAMPLE_TIME)
@@ -80,7 +88,7 @@ def main():
             "hotzone, ten hours": lambda: run(load(ten_hours)),
         }
         first = timed(jobs["hotzone"])[0]
-        rounds = [{name: timed(job)[0] for name, job in jobs.items()} for _ in range(ROUNDS)]
+        rounds = [{name: mean_seconds(job) for name, job in jobs.items()} for _ in range(ROUNDS)]
         answers = {name: job() for name, job in jobs.items()}
     seconds = {name: np.median([each[name] for each in rounds]) for name in jobs}
     seconds["PathSim"], answers["PathSim"] = timed(lambda: with_pathsim(system, inputs))
@@ -92,8 +100,8 @@ def main():
     for name in peers:
         errors = np.abs(answers[name] - expected).max(axis=0)
         readings, innovations = errors[:2].max(), errors[2:].max()
-        # The peers' filters see the cell between samples too, which moves an innovation by a mK.
-        agree &= readings < 1e-8 and innovations < 2e-3
+        # The peers' filters also see the fault between samples: half a sample of 0.07 K/s.
+        agree &= readings < 1e-8 and innovations < 4e-3
         print(
             f"{name}: {seconds[name] * 1e3:.0f} ms, {seconds[name] / ours:.1f} times as long; "
             f"readings within {readings:.1g} K, innovations within {innovations:.1g} K"

@@ -52,6 +52,7 @@ def run_rig(
             thin=[rig.field_port] if rig.field_port else [],
             stepwise=rig.detector.stepwise,
             progress=progress,
+            overrun=True,
         )
     findings = rig.detector.findings(trace)
     converted: set[str] = set()

@@ -19,7 +19,7 @@ from hotzone.blocks.core import (
 from hotzone.blocks.recurrence import ModalSystem, decay_scan
 
 _SMALL_GRID, _LONG_SPAN = 64, 256
-_STRIDES = (32, 16, 8)
+_STRIDES = (30, 12, 8)
 """The quickest, with none, one and more inputs that vary."""
 
 

@@ -101,11 +101,14 @@ class Diagram:
             return
         start, end = self.output(source), self.input(target)
         sizes = len(start.elements), len(end.elements)
-        require(sizes[0] == sizes[1], f"{start} has size {sizes[0]}, but {end} takes {sizes[1]}")
+        if sizes[0] != sizes[1]:
+            raise InputError(f"{start} has size {sizes[0]}, but {end} takes {sizes[1]}")
         units = [f"{e.port.unit}{' (a difference)' * e.port.relative}" for e in (start, end)]
-        require(units[0] == units[1], f"{start} is in {units[0]}, but {end} takes {units[1]}")
+        if units[0] != units[1]:
+            raise InputError(f"{start} is in {units[0]}, but {end} takes {units[1]}")
         driven = self._driven.setdefault((end.block, end.port.name), [])
-        require(not any(map(end.overlaps, driven)), f"{end} already has a wire")
+        if any(map(end.overlaps, driven)):
+            raise InputError(f"{end} already has a wire")
         driven.append(end)
         self.wires.append(Wire(start, end))
 

@@ -84,12 +84,14 @@ class Simulation:
         thin: Sequence[str] = (),
         stepwise: Sequence[str] = (),
         progress: Progress | None = None,
+        overrun: bool = False,
     ) -> Trace:
         """Reset the blocks and run to the last sample within `duration`.
 
         `record` names the outputs to keep at every sample: by default, all of up to 16 elements.
         Those in `thin` keep about 200 frames, and their peak. Recorded arrays that are also in
-        `stepwise` take memory only where they change.
+        `stepwise` take memory only where they change. With `overrun` the blocks may be left one
+        step past the end, which saves a pass over them for the last sample.
         """
         require(self._now == 0, "a Simulation runs once: make another for the next run")
         require(0 <= duration <= MAX_DURATION, f"the duration must be 0 to {MAX_DURATION:g} s")
@@ -108,11 +110,14 @@ class Simulation:
         )
         for block in blocks.values():
             block.reset()
-        self.env.run(self.env.process(self._clock(samples * self._period, trace, progress)))
+        overrun &= all(type(block).output is Block.output for block in blocks.values())
+        self.env.run(
+            self.env.process(self._clock(samples * self._period, trace, progress, overrun))
+        )
         return trace
 
     def _clock(
-        self, end: int, trace: Trace, progress: Progress | None
+        self, end: int, trace: Trace, progress: Progress | None, overrun: bool
     ) -> Generator[simpy.Event, None, None]:
         env = self.env
         while True:
@@ -122,18 +127,23 @@ class Simulation:
             if self._now >= end:
                 break
             horizon = end if upcoming >= end else self._snapped(np.array([upcoming / _TICKS]))[0]
-            edges, outputs = self._advance(self._edges(int(horizon)))
+            edges = self._edges(int(horizon))
+            undisturbed = upcoming > end + _SLACK and not (self._feedback or self._triggers)
+            if overrun and undisturbed and edges[-1] == end:
+                edges = np.append(edges, end + self._period)
+            edges, outputs = self._advance(edges)
             self._keep(trace, edges[:-1], outputs)
             self._now = int(edges[-1])
             if progress is not None:
-                progress(self._now / end)
+                progress(min(self._now / end, 1.0))
             yield env.timeout(max(self._now / _TICKS - env.now, 0.0))
             for port, event in list(self._triggers):
                 if _value(outputs, port)[-1].max() > 0:
                     self._triggers.remove((port, event))
                     event.succeed()
-        last = np.array([end, end + self._period])
-        self._keep(trace, last[:1], self._sweep(last, self._guesses(1), peek=self._order))
+        if self._now == end:
+            last = np.array([end, end + self._period])
+            self._keep(trace, last[:1], self._sweep(last, self._guesses(1), peek=self._order))
 
     def _snapped(self, times: Array) -> Ticks:
         """Seconds to ticks. A time that misses a sample only by rounding lands on it."""

@@ -133,3 +133,16 @@ def test_a_signal_that_is_kept_as_its_changes_reads_the_same():
     changes, rows = lean.changes["faults.fault_power"], (123, 124, 166, 167)
     watts = [sum(changes[row, node] for node in range(35)) for row in rows]
     assert watts == pytest.approx([0, 30, 30, 0])
+
+
+@pytest.mark.parametrize("duration", [12.3, 12.4, 20.1, 40])
+def test_stepping_past_the_end_changes_nothing_that_is_recorded(duration):
+    diagram = assemble(load(BUSY)).diagram
+    plain, past = (
+        Simulation(diagram).run(duration, thin=["cell.temperature"], overrun=overrun)
+        for overrun in (False, True)
+    )
+    for name, rows in plain.signals.items():
+        np.testing.assert_allclose(past[name], rows, rtol=0, atol=1e-9, err_msg=name)
+    peaks = [trace.thinned["cell.temperature"].peak for trace in (plain, past)]
+    assert peaks[0] == pytest.approx(peaks[1], abs=1e-9)
