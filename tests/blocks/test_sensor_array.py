@@ -42,9 +42,8 @@ def test_noise_has_the_given_size():
 
 def test_offset_and_lag():
     lagged = 300 + TIME - 2 * (1 - np.exp(-TIME / 2))
-    assert pytest.approx(
-        np.array([300.3 + TIME, lagged]), abs=1e-10
-    ) == read_ramp(offset=[0.3, 0], lag=[0, 2]).T
+    readings = read_ramp(offset=[0.3, 0], lag=[0, 2]).T
+    np.testing.assert_allclose(readings, [300.3 + TIME, lagged], rtol=0, atol=1e-10)
 
 
 def test_quantisation_counts_from_zero_celsius():
