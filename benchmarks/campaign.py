@@ -1,6 +1,6 @@
 """Campaigns of five-minute runs: speed beside python-control, gain from a second worker, memory.
 
-Needs the `bench` extra and two idle cores. Exits with 1 if a target is missed.
+Needs Linux, the `bench` extra and two idle cores. Exits with 1 if a target is missed.
 """
 
 import os
@@ -12,11 +12,9 @@ import sys
 import tempfile
 import time
 from dataclasses import replace
-from pathlib import Path
 
 import control
 import numpy as np
-import psutil
 from peer_system import SAMPLE_TIME, discrete_system, filter_gains
 
 from hotzone.blocks import POUCH_10AH
@@ -76,32 +74,30 @@ def against_peer(drawn):
 
 
 def whole_command(runs, workers):
-    """Seconds from start to exit, and the driver's peak memory in MB."""
+    """Seconds from start to exit, and the driver's peak memory in bytes."""
     with tempfile.TemporaryDirectory() as folder:
         script = (
-            "from hotzone.scenarios import run_campaign\n"
-            f"run_campaign({campaign(runs)}, {str(Path(folder))!r}, workers={workers})"
+            "import resource; from hotzone.scenarios import run_campaign\n"
+            f"run_campaign({campaign(runs)}, {folder!r}, workers={workers})\n"
+            "print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
         )
-        started, peak = time.perf_counter(), 0
-        with subprocess.Popen([sys.executable, "-c", script]) as driver:
-            watched = psutil.Process(driver.pid)
-            while driver.poll() is None:
-                peak = max(peak, watched.memory_info().rss)
-                time.sleep(0.02)
-        assert driver.returncode == 0
+        started = time.perf_counter()
+        peak = 1024 * int(subprocess.check_output([sys.executable, "-c", script]))
         seconds = time.perf_counter() - started
     print(f"{runs:,} runs, {workers} worker(s): {seconds:.1f} s, driver {peak / 1e6:.0f} MB")
     return seconds, peak
 
 
 def main():
-    speed = against_peer(drawn=False)
-    against_peer(drawn=True)
     _, small = whole_command(10_000, 1)
-    one, large = whole_command(100_000, 1)
-    two, _ = whole_command(100_000, 2)
+    # In turns, since a shared machine's speed drifts.
+    rounds = np.array([[whole_command(100_000, workers) for workers in (1, 2)] for _ in range(2)])
+    (one, large), (two, _) = rounds.mean(axis=0)
     print(f"Two workers are {one / two:.2f} times as fast as one, start-up included.")
     print(f"Ten times the runs take {large / small:.2f} times the memory.")
+    # Last, because a child process inherits this one's peak memory.
+    speed = against_peer(drawn=False)
+    against_peer(drawn=True)
     return speed >= 25 and one / two >= 1.6 and large / small <= 1.2
 
 
