@@ -17,6 +17,7 @@ from hotzone.scenarios.report.parts import Section
 from hotzone.scenarios.reported import Reported
 from hotzone.scenarios.result import SUMMARY_FORMAT
 from hotzone.scenarios.schema.scenario import Scenario
+from hotzone.scenarios.threads import one_thread
 
 if TYPE_CHECKING:
     from hotzone.scenarios.report.page import Page
@@ -50,6 +51,7 @@ class Placed(Reported):
         return Page(title, self.sections(), subtitle, "Sensor placement")
 
 
+@one_thread()
 def place(
     scenario: Scenario,
     sensors: int | None = None,

@@ -14,12 +14,14 @@ from hotzone.scenarios.engine.trace import Trace
 from hotzone.scenarios.result import SUMMARY_FORMAT, Field, Result, version
 from hotzone.scenarios.schema.scenario import Scenario
 from hotzone.scenarios.scoring import Truth, score
+from hotzone.scenarios.threads import one_thread
 
 MODEL_LIMIT_C = 120.0
 """Above this a real cell starts to make heat of its own, which the model leaves out."""
 _MAX_EVENTS = 100
 
 
+@one_thread()
 def run(scenario: Scenario, *, via_fmu: bool = False, progress: Progress | None = None) -> Result:
     """Simulate a scenario. With `via_fmu`, its blocks run as their own exported FMUs."""
     require(isinstance(scenario, Scenario), "run takes a scenario, as in run(load(path))")

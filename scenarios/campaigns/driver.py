@@ -18,6 +18,7 @@ from hotzone.scenarios.campaigns.summary import summarise
 from hotzone.scenarios.campaigns.work import Part, Workshop
 from hotzone.scenarios.engine.simulation import Progress
 from hotzone.scenarios.files import to_json, write_text
+from hotzone.scenarios.threads import one_thread
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -47,6 +48,7 @@ class CampaignResult:
         return campaign_page(self.campaign, self.summary).figures()
 
 
+@one_thread()
 def run_campaign(
     campaign: Campaign | str | os.PathLike[str] | Mapping[str, Any],
     out: str | os.PathLike[str],

@@ -12,6 +12,7 @@ from hotzone.scenarios.campaigns.plan import Campaign, Run, planned_runs
 from hotzone.scenarios.campaigns.rows import outcome, to_frame
 from hotzone.scenarios.loading import load
 from hotzone.scenarios.running import run
+from hotzone.scenarios.threads import one_thread
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Workshop:
         self._batcher = Batcher(campaign.base)
         self._last_case: tuple[int, Case | None] = (0, None)
 
+    @one_thread()
     def make(self, numbers: range) -> Part:
         started = time.perf_counter()
         runs = planned_runs(self.campaign, numbers)

@@ -7,8 +7,10 @@ import numpy as np
 from hotzone.scenarios.engine.simulation import Progress
 from hotzone.scenarios.result import Result
 from hotzone.scenarios.schema.scenario import Scenario
+from hotzone.scenarios.threads import one_thread
 
 
+@one_thread()
 def diagnose(
     setup: Scenario, *logs: str | os.PathLike[str], progress: Progress | None = None
 ) -> Result:

@@ -13,6 +13,7 @@ from hotzone.blocks.checks import require, require_positive
 from hotzone.blocks.core import TIME_TOLERANCE, Array, Block, Signals, Steps, held
 from hotzone.scenarios.engine.diagram import Diagram, End, Wire
 from hotzone.scenarios.engine.trace import Trace
+from hotzone.scenarios.threads import one_thread
 
 Ticks: TypeAlias = NDArray[np.int64]
 """Times in whole nanoseconds, so that the grids of different rates meet exactly."""
@@ -76,6 +77,7 @@ class Simulation:
         self._triggers.append((self.diagram.output(port), self.env.event()))
         return self._triggers[-1][1]
 
+    @one_thread()
     def run(
         self,
         duration: float,

@@ -18,11 +18,13 @@ from hotzone.scenarios.engine.simulation import Progress
 from hotzone.scenarios.exchange.per_cell import TOLERANCE_K, measure_coupling, split_pack
 from hotzone.scenarios.files import require_folder
 from hotzone.scenarios.schema.scenario import Scenario
+from hotzone.scenarios.threads import one_thread
 
 EXPORT_FORMAT = 1
 SYSTEM_FILE = "system.ssp"
 
 
+@one_thread()
 def export(
     scenario: Scenario,
     out: str | os.PathLike[str],

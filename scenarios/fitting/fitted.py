@@ -24,6 +24,7 @@ from hotzone.scenarios.schema.cell import CellTable
 from hotzone.scenarios.schema.detector import DetectorTable
 from hotzone.scenarios.schema.load import LOAD_KINDS
 from hotzone.scenarios.schema.scenario import FORMAT, Scenario
+from hotzone.scenarios.threads import one_thread
 from hotzone.scenarios.verdict import counted
 
 if TYPE_CHECKING:
@@ -71,6 +72,7 @@ class Fit:
         return lines
 
 
+@one_thread()
 def fit(
     setup: Scenario,
     *logs: str | os.PathLike[str],

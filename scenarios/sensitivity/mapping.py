@@ -13,6 +13,7 @@ from hotzone.scenarios.result import SUMMARY_FORMAT, version
 from hotzone.scenarios.schema.scenario import Scenario
 from hotzone.scenarios.sensitivity import text
 from hotzone.scenarios.sensitivity.weakest import OUT_OF_REACH_W, Question
+from hotzone.scenarios.threads import one_thread
 
 if TYPE_CHECKING:
     from hotzone.scenarios.report.page import Page
@@ -43,6 +44,7 @@ class Detectability(Reported):
         return detectability_page(self)
 
 
+@one_thread()
 def detectability(
     scenario: Scenario, *, within_s: float | None = None, start_s: float | None = None
 ) -> Detectability:

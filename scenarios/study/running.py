@@ -16,6 +16,7 @@ from hotzone.scenarios.study.comparison import Row, compare, summarise
 from hotzone.scenarios.study.published import CASES, PAPER, Case
 from hotzone.scenarios.study.readings import READINGS, Outcome, measure
 from hotzone.scenarios.study.text import study_lines
+from hotzone.scenarios.threads import one_thread
 
 if TYPE_CHECKING:
     from hotzone.scenarios.report.page import Page
@@ -44,6 +45,7 @@ class Study(Reported):
         return study_page(self.summary, self._rows, self._examples)
 
 
+@one_thread()
 def run_study(
     cases: Sequence[str] | None = None,
     *,

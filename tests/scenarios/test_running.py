@@ -3,6 +3,7 @@ import tomllib
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from hotzone.scenarios import load, run
 
@@ -120,3 +121,14 @@ def test_a_fault_of_no_watts_excuses_no_alarm():
     summary = run(load("hot-spot", changes)).summary
     assert summary["false_alarms"] == len(summary["alarms"]) > 0
     assert not summary["faults"][0]["detected"]
+
+
+def test_a_run_uses_one_thread_and_gives_the_others_back():
+    def threads():
+        return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
+    during = []
+    with threadpool_limits(2):
+        before = threads()
+        run(load("hot-spot"), progress=lambda done: during.append(threads()))
+        assert (during[-1], threads()) == ({1}, before)
