@@ -13,13 +13,20 @@ _WINDOW = 25
 
 
 def calibrate_threshold(
-    healthy_runs: Sequence[Array], sample_time: float, false_alarms_per_hour: float
+    healthy_runs: Sequence[Array],
+    sample_time: float,
+    false_alarms_per_hour: float,
+    *,
+    noisy_start: float = 0.0,
 ) -> float:
     """The threshold that one filter's healthy innovation passes no more often than stated.
 
     Rare alarms can't be counted in short runs. So each innovation is split into a slow part (model
     error), taken as it was seen, and a fast part (noise), taken as Gaussian. Every sample past the
-    threshold is counted as an alarm of its own, which errs on the quiet side.
+    threshold is counted as an alarm of its own.
+
+    A filter that starts from one reading carries that reading's noise too. The first `noisy_start`
+    seconds of each run are therefore counted with twice the variance.
     """
     from scipy.special import ndtr
 
@@ -35,9 +42,11 @@ def calibrate_threshold(
     sizes = np.abs(np.concatenate(slow))
     counts, edges = np.histogram(sizes, bins=400, range=(0.0, float(sizes.max()) + 1e-9))
     allowed = false_alarms_per_hour * len(fast) * sample_time / 3600
+    starting = sum(min(np.ceil(noisy_start / sample_time), len(run)) for run in runs)
     low, high = 0.0, float(edges[-1]) + 40 * spread
     for _ in range(50):
         middle = (low + high) / 2
         passes = ndtr((edges[1:] - middle) / spread) + ndtr((-edges[1:] - middle) / spread)
-        low, high = (middle, high) if counts @ passes > allowed else (low, middle)
+        expected = counts @ passes + starting * 2 * ndtr(-middle / (spread * np.sqrt(2)))
+        low, high = (middle, high) if expected > allowed else (low, middle)
     return max(high, MIN_THRESHOLD)

@@ -23,6 +23,8 @@ from hotzone.scenarios.schema.scenario import Scenario
 from hotzone.scenarios.scoring import Alarm
 
 _CALIBRATION_SAMPLES, _CALIBRATION_RUNS, _SHORTEST_RUN = 30_000, 20, 200
+_NOISY_START = 5.0
+"""Seconds. The first reading's noise matters in the far tail for about one, on the preset."""
 
 
 class ZoneFilterBank(Detector):
@@ -165,4 +167,9 @@ def _calibrated(healthy_json: str) -> tuple[float, ...]:
         for name in signals:
             if name.startswith("innovation_"):
                 runs.setdefault(name, []).append(signals[name][settled])
-    return tuple(calibrate_threshold(each, period, rate / len(runs)) for each in runs.values())
+    start = max(_NOISY_START - healthy.detector.settling_s, 0.0)
+    start *= healthy.cell.initial_temperature is None
+    return tuple(
+        calibrate_threshold(each, period, rate / len(runs), noisy_start=start)
+        for each in runs.values()
+    )

@@ -182,3 +182,9 @@ def test_a_share_is_never_rounded_to_all_or_nothing():
         "99.99%",
         "100%",
     ]
+
+
+def test_calibrated_thresholds_keep_their_rate_over_many_short_runs(tmp_path):
+    healthy = {"faults": [], "duration_s": 30, "detector.false_alarms_per_hour": 0.3}
+    result = run_campaign({"scenario": "hot-spot", "repeats": 6000, "set": healthy}, tmp_path)
+    assert result.summary["false_alarms"]["per_hour"] <= 0.3
