@@ -5,7 +5,9 @@ import re
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import locket
 import polars as pl
@@ -26,6 +28,11 @@ class Store:
         self.results, self._parts = folder / "results.parquet", folder / "parts"
         self._manifest = folder / "campaign.json"
 
+    @cached_property
+    def _identity(self) -> dict[str, Any]:
+        """Kept, since it reads every input file."""
+        return identity(self.campaign)
+
     def require_same_campaign(self) -> None:
         """Refuse a folder that holds the results of anything else."""
         advice = "choose another folder, or delete this one"
@@ -44,7 +51,7 @@ class Store:
             f"{self._manifest}: format is {version!r}, and this version reads format {FORMAT}: "
             "a newer hotzone may be needed",
         )
-        key = first_difference(old, json.loads(to_json(identity(self.campaign))))
+        key = first_difference(old, json.loads(to_json(self._identity)))
         require(key is None, f"{self.folder}: holds a campaign that differs in {key}: {advice}")
 
     @contextmanager
@@ -62,7 +69,7 @@ class Store:
         try:
             self.require_same_campaign()
             if not self._manifest.exists():
-                record = {"format": FORMAT, "campaign": identity(self.campaign)}
+                record = {"format": FORMAT, "campaign": self._identity}
                 write_text(self._manifest, to_json(record))
             yield
         finally:
