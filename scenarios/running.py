@@ -9,6 +9,7 @@ from hotzone.blocks.checks import InputError, require
 from hotzone.blocks.core import ZERO_CELSIUS
 from hotzone.blocks.detection.decision import Decision
 from hotzone.scenarios.assembly import Rig, assemble
+from hotzone.scenarios.detectors import numbered
 from hotzone.scenarios.engine.simulation import Progress, Simulation
 from hotzone.scenarios.engine.trace import Trace
 from hotzone.scenarios.result import SUMMARY_FORMAT, Field, Result, version
@@ -113,7 +114,7 @@ def _columns(
                 rows -= ZERO_CELSIUS  # in place: a long log has no room for a copy
                 converted.add(source)
         if "{}" in name:
-            signals |= {name.format(number): column for number, column in enumerate(rows.T, 1)}
+            signals |= numbered(name, rows)
         else:
             signals[name] = rows
     return signals

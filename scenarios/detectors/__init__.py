@@ -9,6 +9,8 @@ from typing import Any
 from numpy.typing import NDArray
 
 from hotzone.blocks.cell.parameters import CellParameters
+from hotzone.blocks.core import Array
+from hotzone.blocks.detection.decision import Episode
 from hotzone.blocks.detection.layout import SensorLayout
 from hotzone.scenarios.engine.diagram import Diagram
 from hotzone.scenarios.engine.trace import Trace
@@ -56,6 +58,18 @@ class Detector(ABC):
 
     @abstractmethod
     def findings(self, trace: Trace) -> Findings: ...
+
+
+def numbered(name: str, rows: NDArray[Any]) -> dict[str, NDArray[Any]]:
+    """A signal for each column, with its number from 1 in place of the name's `{}`."""
+    return {name.format(number): column for number, column in enumerate(rows.T, 1)}
+
+
+def episode_alarm(time: Array, episode: Episode, **fields: Any) -> Alarm:
+    """An alarm with the episode's times and zone, and any other `fields`."""
+    cleared = None if episode.end_row is None else float(time[episode.end_row])
+    fields.setdefault("zone", episode.zone)
+    return Alarm(time_s=float(time[episode.first_row]), cleared_s=cleared, **fields)
 
 
 def add_detector(

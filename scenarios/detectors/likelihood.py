@@ -12,7 +12,7 @@ from hotzone.blocks.detection.decision import Decision
 from hotzone.blocks.detection.layout import SensorLayout
 from hotzone.blocks.likelihood.detector import LikelihoodDetector
 from hotzone.blocks.likelihood.settings import Uncertainty
-from hotzone.scenarios.detectors import Detector, Findings, Measured
+from hotzone.scenarios.detectors import Detector, Findings, Measured, episode_alarm, numbered
 from hotzone.scenarios.engine.diagram import Diagram
 from hotzone.scenarios.engine.trace import Trace
 from hotzone.scenarios.layouts import sensor_layout
@@ -50,11 +50,11 @@ class Likelihood(Detector):
             powers = trace[f"{self.name}.power"]
         alarms = [*episodes.values(), *sensor_alarms(trace.time, outputs["sensor_fault"])]
         alarms.sort(key=lambda alarm: alarm.time_s)
-        signals = _numbered("innovation_{}_K", outputs["innovation"])
-        signals |= _numbered("alarm_{}", outputs["alarm"])
+        signals = numbered("innovation_{}_K", outputs["innovation"])
+        signals |= numbered("alarm_{}", outputs["alarm"])
         signals |= {"cell_wide": outputs["cell_wide"], "statistic": outputs["statistic"]}
-        signals |= _numbered("sensor_fault_{}", outputs["sensor_fault"])
-        signals |= _numbered("power_{}_W", powers[:, :-1])
+        signals |= numbered("sensor_fault_{}", outputs["sensor_fault"])
+        signals |= numbered("power_{}_W", powers[:, :-1])
         signals["cell_wide_power_W"] = powers[:, -1]
         maps = {
             alarms.index(alarm) + 1: chances
@@ -63,10 +63,6 @@ class Likelihood(Detector):
         }
         details = {"likelihood_grid": block.map_grid, "likelihood_maps": maps}
         return Findings(alarms, signals, {"threshold_sigma": block.threshold}, details)
-
-
-def _numbered(name: str, rows: Array) -> dict[str, Array]:
-    return {name.format(number): column for number, column in enumerate(rows.T, 1)}
 
 
 def heat_alarms(time: Array, outputs: Mapping[str, Any]) -> dict[int, Alarm]:
@@ -100,15 +96,7 @@ def heat_alarms(time: Array, outputs: Mapping[str, Any]) -> dict[int, Alarm]:
 
 
 def sensor_alarms(time: Array, flags: Array) -> list[Alarm]:
-    return [
-        Alarm(
-            time_s=float(time[episode.first_row]),
-            cleared_s=None if episode.end_row is None else float(time[episode.end_row]),
-            kind="sensor",
-            zone=episode.zone,
-        )
-        for episode in Decision.episodes(flags)
-    ]
+    return [episode_alarm(time, episode, kind="sensor") for episode in Decision.episodes(flags)]
 
 
 def make_block(

@@ -14,7 +14,7 @@ from hotzone.blocks.detection.layout import SensorLayout
 from hotzone.blocks.detection.zone_filter import ZoneFilter
 from hotzone.blocks.noise import MAX_SEED
 from hotzone.blocks.sensors import per_sensor
-from hotzone.scenarios.detectors import Detector, Findings, Measured
+from hotzone.scenarios.detectors import Detector, Findings, Measured, episode_alarm, numbered
 from hotzone.scenarios.engine.diagram import Diagram
 from hotzone.scenarios.engine.trace import Trace
 from hotzone.scenarios.loading import load
@@ -40,7 +40,7 @@ class ZoneFilterBank(Detector):
         innovations = [trace[f"{name}.innovation"] for name in self.blocks]
         flags = np.array([trace[port] for port in self.alarm_ports]).T
         signals = {f"innovation_{zone}_K": rows for zone, rows in enumerate(innovations, 1)}
-        signals |= {f"alarm_{zone}": rows for zone, rows in enumerate(flags.T, 1)}
+        signals |= numbered("alarm_{}", flags)
         for zone, name in enumerate(self.blocks, 1):
             if f"{name}.alarm_level" in self.record:
                 signals[f"threshold_{zone}_K"] = trace[f"{name}.alarm_level"]
@@ -69,15 +69,8 @@ def read_alarms(
             hot_until = max(hot_until, episode.end_row or len(time))
         elif episode.first_row < hot_until:
             extra["beside_hot_spot"] = True
-        alarms.append(
-            Alarm(
-                time_s=float(time[episode.first_row]),
-                cleared_s=None if episode.end_row is None else float(time[episode.end_row]),
-                kind="hot-spot" if hot else "sensor",
-                zone=episode.zone,
-                extra=extra,
-            )
-        )
+        kind = "hot-spot" if hot else "sensor"
+        alarms.append(episode_alarm(time, episode, kind=kind, extra=extra))
     return alarms
 
 
@@ -89,10 +82,7 @@ def attach(
     measured: Measured,
 ) -> ZoneFilterBank:
     table, zones = scenario.detector, len(layout.zones)
-    given = table.threshold_K or AlarmRule.threshold
-    thresholds = per_sensor("threshold_K", given, zones)
-    if table.false_alarms_per_hour is not None:
-        thresholds = np.array(calibrated_thresholds(scenario, measured.sample_time))
+    thresholds = zone_thresholds(scenario, zones, measured.sample_time)
     per_watt = per_sensor("threshold_K_per_W", table.threshold_K_per_W, zones)
     filters = {}
     for zone in range(1, zones + 1):
@@ -114,6 +104,15 @@ def attach(
         diagram.add(name, filters[name])
         measured.connect(diagram, name)
     return ZoneFilterBank(filters)
+
+
+def zone_thresholds(scenario: Scenario, zones: int, sample_time: float) -> Array:
+    """As given, or calibrated. In a pack, a zone takes the highest that any cell needs."""
+    table = scenario.detector
+    if table.false_alarms_per_hour is None:
+        return per_sensor("threshold_K", table.threshold_K or AlarmRule.threshold, zones)
+    each = np.reshape(calibrated_thresholds(scenario, sample_time), (-1, zones))
+    return np.asarray(each.max(axis=0))
 
 
 def alarm_rule(table: DetectorTable, threshold: float) -> AlarmRule:

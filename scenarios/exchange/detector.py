@@ -11,13 +11,12 @@ from hotzone.blocks.detection.decision import Decision
 from hotzone.blocks.detection.heat import detector_inputs
 from hotzone.blocks.detection.layout import SensorLayout
 from hotzone.fmu.importing.file import FmuFile
-from hotzone.scenarios.detectors import Detector, Findings, Measured
+from hotzone.scenarios.detectors import Detector, Findings, Measured, episode_alarm, numbered
 from hotzone.scenarios.engine.diagram import Diagram
 from hotzone.scenarios.engine.trace import Trace
 from hotzone.scenarios.exchange.tables import imported, offered, require_known_ports
 from hotzone.scenarios.schema.fmu import FmuTable
 from hotzone.scenarios.schema.scenario import Scenario
-from hotzone.scenarios.scoring import Alarm
 
 
 class ImportedDetector(Detector):
@@ -33,11 +32,11 @@ class ImportedDetector(Detector):
         flags = np.hstack([trace[port] for port in self.alarm_ports])
         innovations = [rows for port in self.innovation_ports for rows in trace[port].T]
         signals = {f"innovation_{zone}_K": rows for zone, rows in enumerate(innovations, 1)}
-        signals |= {f"alarm_{zone}": rows for zone, rows in enumerate(flags.T, 1)}
+        signals |= numbered("alarm_{}", flags)
         alarms = [
-            Alarm(
-                time_s=float(trace.time[episode.first_row]),
-                cleared_s=None if episode.end_row is None else float(trace.time[episode.end_row]),
+            episode_alarm(
+                trace.time,
+                episode,
                 kind="hot-spot",
                 zone=episode.zone if flags.shape[1] == self.zones else None,
             )

@@ -4,15 +4,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from hotzone.blocks.detection.decision import AlarmRule
 from hotzone.blocks.detection.layout import SensorLayout
 from hotzone.blocks.pack.likelihood import PackLikelihood
 from hotzone.blocks.pack.neighbourhood import Neighbourhood
 from hotzone.blocks.pack.zone_filters import PackZoneFilters
 from hotzone.blocks.sensors import per_sensor
-from hotzone.scenarios.detectors import Detector, Findings, likelihood, zone_filters
+from hotzone.scenarios.detectors import Detector, Findings, likelihood, numbered, zone_filters
 from hotzone.scenarios.engine.diagram import Diagram
 from hotzone.scenarios.engine.trace import Changes, Trace
 from hotzone.scenarios.pack.parameters import (
@@ -49,8 +47,8 @@ class ZoneFiltersOfPack(Detector):
             found = zone_filters.read_alarms(trace.time, flags[:, own], innovations, thresholds)
             alarms += [_in_pack(alarm, around, site, trace) for alarm in found]
         alarms.sort(key=lambda alarm: alarm.time_s)
-        signals = _numbered("innovation_{}_K", innovation) | _numbered("alarm_{}", flags)
-        signals |= _numbered("threshold_{}_K", level)
+        signals = numbered("innovation_{}_K", innovation) | numbered("alarm_{}", flags)
+        signals |= numbered("threshold_{}_K", level)
         return Findings(alarms, signals, _coverage(around) | {"thresholds_K": thresholds})
 
 
@@ -93,9 +91,9 @@ class LikelihoodOfPack(Detector):
             broken = likelihood.sensor_alarms(trace.time, own["sensor_fault"])
             found += [(_in_pack(alarm, around, site, trace), None) for alarm in broken]
         found.sort(key=lambda pair: pair[0].time_s)
-        signals = _numbered("innovation_{}_K", outputs["innovation"])
+        signals = numbered("innovation_{}_K", outputs["innovation"])
         for name in ("alarm", "cell_wide", "statistic", "sensor_fault"):
-            signals |= _numbered(name + "_{}", outputs[name])
+            signals |= numbered(name + "_{}", outputs[name])
         maps = {n: chances for n, (_, chances) in enumerate(found, 1) if chances is not None}
         return Findings(
             [alarm for alarm, _ in found],
@@ -129,10 +127,7 @@ def add_pack_detector(diagram: Diagram, scenario: Scenario, layout: SensorLayout
                 **shared,
             )
             return LikelihoodOfPack("likelihood", diagram.add("likelihood", block))
-        thresholds = per_sensor("threshold_K", table.threshold_K or AlarmRule.threshold, zones)
-        if table.false_alarms_per_hour is not None:
-            each = zone_filters.calibrated_thresholds(scenario, period)
-            thresholds = np.reshape(each, (-1, zones)).max(axis=0)
+        thresholds = zone_filters.zone_thresholds(scenario, zones, period)
         filters = PackZoneFilters(
             *watched,
             rules=[zone_filters.alarm_rule(table, float(level)) for level in thresholds],
@@ -175,7 +170,3 @@ def _coverage(around: Neighbourhood) -> dict[str, Any]:
         "sensor_cells": list(around.monitored),
         "cell_groups": [list(group) for group in around.groups],
     }
-
-
-def _numbered(name: str, rows: NDArray[Any]) -> dict[str, NDArray[Any]]:
-    return {name.format(number): column for number, column in enumerate(rows.T, 1)}
