@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from hotzone.scenarios import diagnose, fit, load, run
-from hotzone.scenarios.assembly import assemble
+from hotzone.scenarios.runs.assembly import assemble
 
 ROOT = Path(__file__).resolve().parent.parent
 sys.path.insert(0, str(ROOT / "tests" / "support"))

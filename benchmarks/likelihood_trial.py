@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 from scipy.stats import poisson
 
-from hotzone.blocks.detection.calibration import calibrate_threshold
+from hotzone.blocks.detectors.zones.calibration import calibrate_threshold
 from hotzone.scenarios import load, run
-from hotzone.scenarios.assembly import assemble
+from hotzone.scenarios.runs.assembly import assemble
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "support"))
 from hidden_fault import ONSET_S, measurements, trial

@@ -7,20 +7,20 @@ from hotzone.blocks.cell.parameters import POUCH_10AH, CellParameters, Curve, ta
 from hotzone.blocks.cell.thermal import ThermalPlant
 from hotzone.blocks.checks import InputError
 from hotzone.blocks.core import Block, Port
-from hotzone.blocks.detection.calibration import calibrate_threshold
-from hotzone.blocks.detection.decision import AlarmRule, Decision
-from hotzone.blocks.detection.gains import FilterTuning
-from hotzone.blocks.detection.layout import SensorLayout
-from hotzone.blocks.detection.zone_filter import ZoneFilter
-from hotzone.blocks.likelihood.detector import LikelihoodDetector
-from hotzone.blocks.likelihood.settings import Uncertainty
+from hotzone.blocks.detectors.decision import AlarmRule, Decision
+from hotzone.blocks.detectors.layout import SensorLayout
+from hotzone.blocks.detectors.likelihood.detector import LikelihoodDetector
+from hotzone.blocks.detectors.likelihood.settings import Uncertainty
+from hotzone.blocks.detectors.pack.heat import CellSpread
+from hotzone.blocks.detectors.pack.likelihood import PackLikelihood
+from hotzone.blocks.detectors.pack.zone_filters import PackZoneFilters
+from hotzone.blocks.detectors.zones.calibration import calibrate_threshold
+from hotzone.blocks.detectors.zones.gains import FilterTuning
+from hotzone.blocks.detectors.zones.zone_filter import ZoneFilter
 from hotzone.blocks.pack.faults import PackFaults
-from hotzone.blocks.pack.heat import CellSpread
-from hotzone.blocks.pack.likelihood import PackLikelihood
 from hotzone.blocks.pack.pack import Pack
 from hotzone.blocks.pack.parameters import ColdPlate, PackParameters
 from hotzone.blocks.pack.sensors import PackSensors
-from hotzone.blocks.pack.zone_filters import PackZoneFilters
 from hotzone.blocks.placement.placement import Placement, choose_zones, place_sensors
 from hotzone.blocks.protection import Protection
 from hotzone.blocks.sensors import SensorArray, SensorFault

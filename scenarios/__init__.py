@@ -5,19 +5,19 @@ from typing import TYPE_CHECKING, Any
 
 from hotzone.scenarios.engine.diagram import Diagram
 from hotzone.scenarios.engine.simulation import Simulation
-from hotzone.scenarios.loading import load
-from hotzone.scenarios.result import Result
-from hotzone.scenarios.running import run
-from hotzone.scenarios.schema.scenario import Scenario
+from hotzone.scenarios.runs.result import Result
+from hotzone.scenarios.runs.running import run
+from hotzone.scenarios.setup.loading import load
+from hotzone.scenarios.setup.scenario import Scenario
 
 if TYPE_CHECKING:
     from hotzone.scenarios.campaigns import Campaign, CampaignResult, load_campaign, run_campaign
-    from hotzone.scenarios.diagnosis import diagnose
+    from hotzone.scenarios.design.placing import place
+    from hotzone.scenarios.design.sensitivity import detectability
     from hotzone.scenarios.exchange import export
-    from hotzone.scenarios.fitting import Fit, fit
     from hotzone.scenarios.logs import inspect
-    from hotzone.scenarios.placing import place
-    from hotzone.scenarios.sensitivity import detectability
+    from hotzone.scenarios.measured.diagnosis import diagnose
+    from hotzone.scenarios.measured.fitting import Fit, fit
     from hotzone.scenarios.study import run_study
 
 # These bring in heavy libraries, so they are imported on first use.
@@ -26,13 +26,13 @@ _ON_DEMAND = {
     "CampaignResult": "campaigns",
     "load_campaign": "campaigns",
     "run_campaign": "campaigns",
-    "diagnose": "diagnosis",
+    "diagnose": "measured.diagnosis",
     "export": "exchange",
-    "Fit": "fitting",
-    "fit": "fitting",
+    "Fit": "measured.fitting",
+    "fit": "measured.fitting",
     "inspect": "logs",
-    "place": "placing",
-    "detectability": "sensitivity",
+    "place": "design.placing",
+    "detectability": "design.sensitivity",
     "run_study": "study",
 }
 

@@ -8,7 +8,7 @@ from scipy.ndimage import maximum_filter1d
 
 from hotzone.blocks.checks import require
 from hotzone.blocks.core import Array
-from hotzone.blocks.detection.zone_filter import ZoneFilter, correction_system
+from hotzone.blocks.detectors.zones.zone_filter import ZoneFilter, correction_system
 from hotzone.blocks.recurrence import LinearSystem
 
 _NOISE_PATHS = 15

@@ -11,7 +11,7 @@ from hotzone.blocks.cell.modes import Modes
 from hotzone.blocks.cell.parameters import CellParameters
 from hotzone.blocks.checks import InputError, require
 from hotzone.blocks.core import Array
-from hotzone.blocks.detection.layout import SensorLayout, home_nodes
+from hotzone.blocks.detectors.layout import SensorLayout, home_nodes
 from hotzone.blocks.placement.search import PROOF_WORK, SensorSearch
 from hotzone.blocks.placement.zones import Budget, ZoneProblem, Zoning
 

@@ -1,6 +1,6 @@
 """What hotzone's own blocks add to their ports in an FMU: parameters, and a native model.
 
-Each module here defines `MODEL`, and its C file lies beside it. None is registered anywhere.
+Each module below here defines `MODEL`, and its C file lies beside it. None is registered anywhere.
 """
 
 import importlib
@@ -58,6 +58,6 @@ def nonzero_entries(matrix: Array) -> Array:
 
 @cache
 def _models() -> dict[type[Block], Model[Any]]:
-    names = (f"{__name__}.{module.name}" for module in pkgutil.iter_modules(__path__))
+    names = (module.name for module in pkgutil.walk_packages(__path__, f"{__name__}."))
     models = (getattr(importlib.import_module(name), "MODEL", None) for name in names)
     return {kind: model for model in models if model for kind in model.blocks}

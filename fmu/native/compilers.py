@@ -20,10 +20,11 @@ from hotzone.blocks.checks import InputError
 MAIN_FILE = "all.c"
 
 _PACKAGE = Path(__file__).resolve().parent.parent
-_FOLDERS = (_PACKAGE / "models", _PACKAGE / "native" / "runtime")
+_RUNTIME = _PACKAGE / "native" / "runtime"
+_FOLDERS = (*(_PACKAGE / "models" / kind for kind in ("plant", "detectors", "sources")), _RUNTIME)
 _INCLUDE = re.compile(rb'^#include "([\w.]+)"', re.MULTILINE)
 # Without fused multiply-adds, every processor rounds alike.
-_FLAGS = ("-std=c99", "-O2", "-ffp-contract=off", "-fvisibility=hidden", "-shared")
+_FLAGS = ("-std=c99", "-O3", "-ffp-contract=off", "-fvisibility=hidden", "-shared")
 _ZIG_TARGETS = {
     "x86_64-linux": "x86_64-linux-gnu.2.17",
     "x86_64-windows": "x86_64-windows-gnu",
@@ -77,11 +78,14 @@ def source_files(model_file: str, fmi: int) -> dict[str, bytes]:
     unread = [MAIN_FILE]
     while unread:
         for name in map(bytes.decode, _INCLUDE.findall(files[unread.pop()])):
-            path = next((f / name for f in _FOLDERS if (f / name).is_file()), None)
-            if path and name not in files:
+            if (path := _find(name)) and name not in files:
                 files[name] = path.read_bytes()
                 unread.append(name)
     return files
+
+
+def _find(name: str) -> Path | None:
+    return next((folder / name for folder in _FOLDERS if (folder / name).is_file()), None)
 
 
 def fmi_headers() -> Path:
@@ -128,8 +132,7 @@ def _library(model_file: str, fmi: int, compiler: Compiler) -> bytes:
     output = Path(model_file).stem + _SUFFIXES.get(system, ".so")
     extra = {"windows": ["-s"], "darwin": ["-g0"]}.get(system, ["-s", "-fPIC", "-lm"])
     # What MAIN_FILE says, but from the installed files: zig's cache knows them by their paths.
-    models, runtime = _FOLDERS
-    sources = ["-include", str(models / model_file), str(runtime / f"fmi{fmi}.c")]
+    sources = ["-include", str(_find(model_file)), str(_RUNTIME / f"fmi{fmi}.c")]
     headers = [f"-I{folder}" for folder in (*_FOLDERS, fmi_headers())]
     command = [*compiler.command, *_FLAGS, *headers, *sources, "-o", output, *extra]
     with tempfile.TemporaryDirectory(prefix="hotzone-") as folder:

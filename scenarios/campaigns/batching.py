@@ -17,16 +17,22 @@ from hotzone.blocks.cell.parameters import CellParameters
 from hotzone.blocks.cell.thermal import ThermalPlant
 from hotzone.blocks.checks import require
 from hotzone.blocks.core import ZERO_CELSIUS, Array, held
-from hotzone.blocks.detection.decision import Decision
-from hotzone.blocks.detection.zone_filter import ZoneFilter
+from hotzone.blocks.detectors.decision import Decision
+from hotzone.blocks.detectors.zones.zone_filter import ZoneFilter
 from hotzone.blocks.sensors import SensorArray
-from hotzone.scenarios.assembly import Rig, assemble, known_faults, scenario_faults, sensor_array
 from hotzone.scenarios.campaigns import quick_plant
-from hotzone.scenarios.detectors.zone_filters import ZoneFilterBank, read_alarms
-from hotzone.scenarios.loading import load
-from hotzone.scenarios.running import fault_warnings, run_rig
-from hotzone.scenarios.schema.scenario import Scenario
-from hotzone.scenarios.scoring import Truth, score
+from hotzone.scenarios.runs.assembly import (
+    Rig,
+    assemble,
+    known_faults,
+    scenario_faults,
+    sensor_array,
+)
+from hotzone.scenarios.runs.detectors.zone_filters import ZoneFilterBank, read_alarms
+from hotzone.scenarios.runs.running import fault_warnings, run_rig
+from hotzone.scenarios.runs.scoring import Truth, score
+from hotzone.scenarios.setup.loading import load
+from hotzone.scenarios.setup.scenario import Scenario
 
 _MAX_VALUES, _BATCH_VALUES, _REFERENCES = 1_000_000, 200_000, 16
 _SENSOR_KEYS = tuple(f"sensors.{key}" for key in ("noise_", "offset_", "lag_", "resolution_"))

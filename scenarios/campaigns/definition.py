@@ -4,9 +4,9 @@ from typing import Any
 
 from hotzone.scenarios.campaigns.inputs import own_modules, with_files
 from hotzone.scenarios.campaigns.plan import Campaign
-from hotzone.scenarios.files import fingerprint
-from hotzone.scenarios.loading import load
-from hotzone.scenarios.schema.campaign import Draw
+from hotzone.scenarios.campaigns.schema import Draw
+from hotzone.scenarios.formats.files import fingerprint
+from hotzone.scenarios.setup.loading import load
 
 
 def as_data(campaign: Campaign) -> dict[str, Any]:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from hotzone.blocks.noise import random_words
-from hotzone.scenarios.schema.campaign import Draw
+from hotzone.scenarios.campaigns.schema import Draw
 
 _SEEDS = 2**30
 """The seeds above these are those of the healthy runs that calibrate a threshold."""

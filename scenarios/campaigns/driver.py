@@ -17,8 +17,8 @@ from hotzone.scenarios.campaigns.store import Store
 from hotzone.scenarios.campaigns.summary import summarise
 from hotzone.scenarios.campaigns.work import Part, Workshop
 from hotzone.scenarios.engine.simulation import Progress
-from hotzone.scenarios.files import to_json, write_text
-from hotzone.scenarios.threads import one_thread
+from hotzone.scenarios.engine.threads import one_thread
+from hotzone.scenarios.formats.files import to_json, write_text
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure

@@ -10,10 +10,10 @@ from typing import Any
 from hotzone.blocks.checks import InputError, require
 from hotzone.scenarios.campaigns.draws import drawn, run_seeds
 from hotzone.scenarios.campaigns.inputs import with_files
-from hotzone.scenarios.documents import read_toml, validate
-from hotzone.scenarios.loading import load, plain
-from hotzone.scenarios.schema.campaign import CampaignFile, Draw, Requirement
-from hotzone.scenarios.schema.scenario import Scenario
+from hotzone.scenarios.campaigns.schema import CampaignFile, Draw, Requirement
+from hotzone.scenarios.formats.documents import read_toml, validate
+from hotzone.scenarios.setup.loading import load, plain
+from hotzone.scenarios.setup.scenario import Scenario
 
 MAX_RUNS = 10_000_000
 MAX_FAULTS = 100

@@ -16,7 +16,7 @@ from hotzone.scenarios.campaigns.definition import as_data, from_data
 from hotzone.scenarios.campaigns.inputs import contents, files_in, with_files
 from hotzone.scenarios.campaigns.plan import Campaign
 from hotzone.scenarios.campaigns.work import Part, Workshop
-from hotzone.scenarios.result import version
+from hotzone.scenarios.formats.versions import version
 
 _this_thread = threading.local()
 

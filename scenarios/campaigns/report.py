@@ -9,12 +9,12 @@ from hotzone.blocks.checks import InputError
 from hotzone.scenarios.campaigns.definition import as_data
 from hotzone.scenarios.campaigns.plan import Campaign
 from hotzone.scenarios.campaigns.verdict import delay_text, message_lines, share_text, verdict
-from hotzone.scenarios.documents import dump_toml
-from hotzone.scenarios.layouts import sensor_layout
+from hotzone.scenarios.formats.documents import dump_toml
 from hotzone.scenarios.report.maps import COOL, cell_map
 from hotzone.scenarios.report.page import Page
 from hotzone.scenarios.report.parts import Cell, Code, Headline, Part, Plot, Section, Table, Text
 from hotzone.scenarios.report.style import INK, colour, new_figure
+from hotzone.scenarios.setup.layouts import sensor_layout
 
 Groups = list[dict[str, Any]]
 _COLUMNS = ("Faults", "Found", "Isolated", "Median delay of those found")

@@ -6,7 +6,7 @@ import polars as pl
 
 from hotzone.blocks.core import TIME_TOLERANCE
 from hotzone.scenarios.campaigns.intervals import rate_bounds, share_bounds
-from hotzone.scenarios.schema.campaign import Requirement
+from hotzone.scenarios.campaigns.schema import Requirement
 
 
 def judge(

@@ -7,8 +7,8 @@ from typing import Any
 import polars as pl
 
 from hotzone.scenarios.campaigns.plan import Campaign, Run, listed_values, most_faults
-from hotzone.scenarios.result import version
-from hotzone.scenarios.schema.scenario import Scenario
+from hotzone.scenarios.formats.versions import version
+from hotzone.scenarios.setup.scenario import Scenario
 
 Schema = dict[str, type[pl.DataType]]
 

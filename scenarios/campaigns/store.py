@@ -16,7 +16,7 @@ from hotzone.blocks.checks import InputError, require
 from hotzone.scenarios.campaigns.definition import first_difference, identity
 from hotzone.scenarios.campaigns.plan import Campaign
 from hotzone.scenarios.campaigns.work import Part
-from hotzone.scenarios.files import replacing, require_folder, to_json, write_text
+from hotzone.scenarios.formats.files import replacing, require_folder, to_json, write_text
 
 FORMAT = 1
 _RESULTS = ("results.parquet", "parts", "summary.json", "report.html")

@@ -14,7 +14,7 @@ from hotzone.scenarios.campaigns.intervals import (
 from hotzone.scenarios.campaigns.plan import Campaign, most_faults
 from hotzone.scenarios.campaigns.requirements import judge
 from hotzone.scenarios.campaigns.rows import FAULT_COLUMNS, key_types
-from hotzone.scenarios.result import version
+from hotzone.scenarios.formats.versions import version
 
 FORMAT = 1
 _MOST_PLACES, _MOST_VALUES, _BINS, _PLACE_BINS = 100, 24, 6, (4, 6)

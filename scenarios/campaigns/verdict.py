@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from hotzone.scenarios.verdict import seconds
+from hotzone.scenarios.runs.verdict import seconds
 
 
 def percent(share: float) -> str:

@@ -10,9 +10,9 @@ from hotzone.blocks.checks import InputError
 from hotzone.scenarios.campaigns.batching import Batcher, Case, batch_size, summaries
 from hotzone.scenarios.campaigns.plan import Campaign, Run, planned_runs
 from hotzone.scenarios.campaigns.rows import outcome, to_frame
-from hotzone.scenarios.loading import load
-from hotzone.scenarios.running import run
-from hotzone.scenarios.threads import one_thread
+from hotzone.scenarios.engine.threads import one_thread
+from hotzone.scenarios.runs.running import run
+from hotzone.scenarios.setup.loading import load
 
 
 @dataclass(frozen=True)

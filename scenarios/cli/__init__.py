@@ -40,7 +40,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        from hotzone.scenarios.result import version
+        from hotzone.scenarios.formats.versions import version
 
         print(f"hotzone {version()}")
         raise typer.Exit

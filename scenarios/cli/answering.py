@@ -5,8 +5,8 @@ from pathlib import Path
 
 from hotzone.scenarios.cli.terminal import progress_bar, say, say_json
 from hotzone.scenarios.engine.simulation import Progress
-from hotzone.scenarios.files import require_folder
-from hotzone.scenarios.reported import Reported
+from hotzone.scenarios.formats.files import require_folder
+from hotzone.scenarios.report.reported import Reported
 
 
 def answer(

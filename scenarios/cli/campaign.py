@@ -7,8 +7,8 @@ import typer
 
 from hotzone.scenarios.cli.options import AsJson, Settings
 from hotzone.scenarios.cli.terminal import progress_bar, say, say_json, say_result
-from hotzone.scenarios.documents import parse_settings
-from hotzone.scenarios.running import run
+from hotzone.scenarios.formats.documents import parse_settings
+from hotzone.scenarios.runs.running import run
 
 if TYPE_CHECKING:
     from hotzone.scenarios.campaigns import Campaign

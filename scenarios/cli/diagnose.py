@@ -7,8 +7,8 @@ import typer
 
 from hotzone.scenarios.cli.options import AsJson, OutFolder, Settings, load_with
 from hotzone.scenarios.cli.terminal import progress_bar, say, say_json, say_result
-from hotzone.scenarios.diagnosis import diagnose
-from hotzone.scenarios.files import require_folder
+from hotzone.scenarios.formats.files import require_folder
+from hotzone.scenarios.measured.diagnosis import diagnose
 
 SetupName: TypeAlias = Annotated[
     str, typer.Argument(metavar="SETUP", help="A file with [cell], [sensors] and any [[log]].")

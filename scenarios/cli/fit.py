@@ -9,9 +9,9 @@ from hotzone.blocks.checks import require
 from hotzone.scenarios.cli.diagnose import LogFiles, SetupName
 from hotzone.scenarios.cli.options import AsJson, Settings, load_with
 from hotzone.scenarios.cli.terminal import progress_bar, say, say_json, warning_lines
-from hotzone.scenarios.files import require_folder
-from hotzone.scenarios.fitting import fit
-from hotzone.scenarios.verdict import counted, seconds
+from hotzone.scenarios.formats.files import require_folder
+from hotzone.scenarios.measured.fitting import fit
+from hotzone.scenarios.runs.verdict import counted, seconds
 
 
 def command(

@@ -7,8 +7,8 @@ import typer
 
 from hotzone.scenarios.cli.options import AsJson
 from hotzone.scenarios.cli.terminal import say, say_json, warning_lines
-from hotzone.scenarios.documents import parse_settings
-from hotzone.scenarios.verdict import seconds
+from hotzone.scenarios.formats.documents import parse_settings
+from hotzone.scenarios.runs.verdict import seconds
 
 _MOST_UNUSED = 30
 _SIGNS = {

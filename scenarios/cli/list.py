@@ -2,8 +2,8 @@
 
 from hotzone.scenarios.cli.options import AsJson
 from hotzone.scenarios.cli.terminal import say, say_json
-from hotzone.scenarios.documents import read_toml
-from hotzone.scenarios.loading import built_in_scenarios
+from hotzone.scenarios.formats.documents import read_toml
+from hotzone.scenarios.setup.loading import built_in_scenarios
 
 
 def command(as_json: AsJson = False) -> None:

@@ -8,8 +8,8 @@ import typer
 from hotzone.blocks.checks import require
 from hotzone.scenarios.cli.options import AsJson
 from hotzone.scenarios.cli.terminal import say, say_json
-from hotzone.scenarios.files import write_text
-from hotzone.scenarios.loading import find_built_in
+from hotzone.scenarios.formats.files import write_text
+from hotzone.scenarios.setup.loading import find_built_in
 
 
 def command(

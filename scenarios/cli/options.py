@@ -5,9 +5,9 @@ from typing import Annotated, TypeAlias
 
 import typer
 
-from hotzone.scenarios.documents import parse_settings
-from hotzone.scenarios.loading import load
-from hotzone.scenarios.schema.scenario import Scenario
+from hotzone.scenarios.formats.documents import parse_settings
+from hotzone.scenarios.setup.loading import load
+from hotzone.scenarios.setup.scenario import Scenario
 
 ScenarioName: TypeAlias = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A scenario file, or a built-in name.")

@@ -30,7 +30,7 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Choose where sensors go, and the zone that each one watches."""
-    from hotzone.scenarios.placing import place
+    from hotzone.scenarios.design.placing import place
 
     scenario = load_with(name, settings)
     answer(

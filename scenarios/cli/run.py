@@ -6,8 +6,8 @@ import typer
 
 from hotzone.scenarios.cli.options import AsJson, OutFolder, ScenarioName, Settings, load_with
 from hotzone.scenarios.cli.terminal import progress_bar, say, say_json, say_result
-from hotzone.scenarios.files import require_folder
-from hotzone.scenarios.running import run
+from hotzone.scenarios.formats.files import require_folder
+from hotzone.scenarios.runs.running import run
 
 
 def command(

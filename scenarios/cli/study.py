@@ -6,7 +6,7 @@ import typer
 
 from hotzone.scenarios.cli.answering import answer
 from hotzone.scenarios.cli.options import AsJson, OutFolder, Settings
-from hotzone.scenarios.documents import parse_settings
+from hotzone.scenarios.formats.documents import parse_settings
 
 
 def command(

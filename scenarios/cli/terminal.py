@@ -1,20 +1,17 @@
-"""What commands print: text, JSON, progress, and the small map of a cell."""
+"""What commands print: text, JSON and progress."""
 
 import sys
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any, TextIO
 
-import numpy as np
-
-from hotzone.blocks.detection.layout import SensorLayout
 from hotzone.scenarios.engine.simulation import Progress
-from hotzone.scenarios.files import to_json
-from hotzone.scenarios.result import Result
-from hotzone.scenarios.verdict import verdict
+from hotzone.scenarios.formats.files import to_json
+from hotzone.scenarios.report.text import zone_lines
+from hotzone.scenarios.runs.result import Result
+from hotzone.scenarios.runs.verdict import verdict
 
-_MAP_COLUMNS, _MAP_ROWS = 14, 20
 _QUIET_SECONDS, _LOG_SECONDS = 1.0, 10.0
 
 
@@ -46,40 +43,10 @@ def say_result(result: Result) -> None:
             f"{summary['name'] or result.scenario.source}: {headline}",
             *(f"  {line}" for line in details),
             "",
-            *zone_map(result.layout, faults),
+            *zone_lines(result.layout, faults),
             *warning_lines(summary["warnings"]),
         ]
     )
-
-
-def zone_map(layout: SensorLayout, faults_mm: Sequence[Sequence[float]] = ()) -> list[str]:
-    """Each node's zone, with y upwards. A fine grid shows every few nodes."""
-    grid = layout.grid
-    columns, rows = min(grid.nx, _MAP_COLUMNS), min(grid.ny, _MAP_ROWS)
-    zones = (layout.mask.argmax(axis=1) + 1).reshape(grid.ny, grid.nx)
-    shown = zones[np.ix_(_picks(grid.ny, rows), _picks(grid.nx, columns))]
-
-    def spots(positions: Any) -> set[tuple[int, int]]:
-        scaled = (
-            np.reshape(positions, (-1, 2)) / [grid.width, grid.height] * [columns - 1, rows - 1]
-        )
-        return {(round(x), round(y)) for x, y in scaled}
-
-    sensors, faults = spots(layout.positions), spots(np.divide(faults_mm, 1e3))
-    digits, lines = len(str(shown.max())), []
-    for y in reversed(range(rows)):
-        marks = [
-            ("[{}]" if (x, y) in sensors else " {} ").format(str(shown[y, x]).rjust(digits))
-            + ("*" if (x, y) in faults else " ")
-            for x in range(columns)
-        ]
-        lines.append(f"  {grid.height * 1e3 * y / (rows - 1):4.0f} mm | {''.join(marks)}".rstrip())
-    legend = "zone numbers, [sensor]" + ", fault*" * bool(faults)
-    return [*lines, f"  x runs from 0 to {grid.width * 1e3:g} mm; {legend}"]
-
-
-def _picks(count: int, wanted: int) -> list[int]:
-    return [round(index * (count - 1) / (wanted - 1)) for index in range(wanted)]
 
 
 @contextmanager

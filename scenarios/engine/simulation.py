@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 from hotzone.blocks.checks import require, require_positive
 from hotzone.blocks.core import TIME_TOLERANCE, Array, Block, Signals, Steps, held
 from hotzone.scenarios.engine.diagram import Diagram, End, Wire
+from hotzone.scenarios.engine.threads import one_thread
 from hotzone.scenarios.engine.trace import Trace
-from hotzone.scenarios.threads import one_thread
 
 Ticks: TypeAlias = NDArray[np.int64]
 """Times in whole nanoseconds, so that the grids of different rates meet exactly."""

@@ -12,13 +12,13 @@ from hotzone.fmu.description import Experiment
 from hotzone.fmu.export import Backend, Fmu, Options, build_fmu, identifier
 from hotzone.fmu.models import model_of
 from hotzone.fmu.ssp import LONG_ARRAY, Terminal, build_ssp
-from hotzone.scenarios.assembly import assemble
 from hotzone.scenarios.engine.diagram import Diagram, End
 from hotzone.scenarios.engine.simulation import Progress
+from hotzone.scenarios.engine.threads import one_thread
 from hotzone.scenarios.exchange.per_cell import TOLERANCE_K, measure_coupling, split_pack
-from hotzone.scenarios.files import require_folder
-from hotzone.scenarios.schema.scenario import Scenario
-from hotzone.scenarios.threads import one_thread
+from hotzone.scenarios.formats.files import require_folder
+from hotzone.scenarios.runs.assembly import assemble
+from hotzone.scenarios.setup.scenario import Scenario
 
 EXPORT_FORMAT = 1
 SYSTEM_FILE = "system.ssp"

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from itertools import count
 
 from hotzone.blocks.checks import InputError, require
+from hotzone.blocks.pack.coupling.bus import Bus
+from hotzone.blocks.pack.coupling.cells import FaceCell
+from hotzone.blocks.pack.coupling.channel import CoolantChannel
+from hotzone.blocks.pack.coupling.error import CouplingError, longest_steady_step
 from hotzone.blocks.pack.pack import Pack
-from hotzone.fmu.coupling.bus import Bus
-from hotzone.fmu.coupling.cells import FaceCell
-from hotzone.fmu.coupling.channel import CoolantChannel
-from hotzone.fmu.coupling.error import CouplingError, longest_steady_step
 from hotzone.scenarios.engine.diagram import Diagram, End, Wire
 from hotzone.scenarios.engine.simulation import MIN_SAMPLE_TIME, Progress, Simulation
 

@@ -5,10 +5,10 @@ import re
 from dataclasses import dataclass
 
 from hotzone.blocks.checks import InputError, require
+from hotzone.scenarios.formats.log_table import LogTable
 from hotzone.scenarios.logs.current import looks_like_direction
 from hotzone.scenarios.logs.layout import Layout, is_value
 from hotzone.scenarios.logs.names import Role, read_headings
-from hotzone.scenarios.schema.log import LogTable
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from hotzone.scenarios.documents import validate
+from hotzone.scenarios.formats.documents import validate
+from hotzone.scenarios.formats.log_table import LogTable
+from hotzone.scenarios.formats.versions import SUMMARY_FORMAT
 from hotzone.scenarios.logs.log import Channel, read_log
-from hotzone.scenarios.result import SUMMARY_FORMAT
-from hotzone.scenarios.schema.log import LogTable
 
 _MOST_GAPS = 100
 

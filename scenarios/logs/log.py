@@ -7,13 +7,13 @@ import numpy as np
 
 from hotzone.blocks.checks import InputError, require
 from hotzone.blocks.core import ZERO_CELSIUS, Array
+from hotzone.scenarios.formats.log_table import LogTable
 from hotzone.scenarios.logs.columns import Columns, Roles
 from hotzone.scenarios.logs.current import discharge_sign, reports_past_interval, steps
 from hotzone.scenarios.logs.names import SCALES, Quantity, Role
 from hotzone.scenarios.logs.quality import count_of, longest_regular_interval, wild_readings
 from hotzone.scenarios.logs.rows import Rows, naming, read_rows
 from hotzone.scenarios.logs.tables import open_table
-from hotzone.scenarios.schema.log import LogTable
 
 EVERY_ROLE: tuple[Role, ...] = ("current", "voltage", "temperature", "ambient")
 _LARGEST = {"current": 1e5, "voltage": 2e3}

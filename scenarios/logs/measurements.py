@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from hotzone.blocks.checks import InputError, require
 from hotzone.blocks.core import ZERO_CELSIUS, Array, held
+from hotzone.scenarios.formats.log_table import LogTable
 from hotzone.scenarios.logs.current import steps
 from hotzone.scenarios.logs.log import Channel, Log
 from hotzone.scenarios.logs.quality import count_of, longest_regular_interval
-from hotzone.scenarios.schema.log import LogTable
 
 MAX_SAMPLES = 100_000_000
 _CHUNK = 2**19

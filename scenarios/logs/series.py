@@ -7,11 +7,11 @@ import numpy as np
 from hotzone.blocks.checks import InputError, require
 from hotzone.blocks.core import Array
 from hotzone.blocks.sources.waveform import Waveform
+from hotzone.scenarios.formats.log_table import LogTable
 from hotzone.scenarios.logs.columns import Columns
 from hotzone.scenarios.logs.log import read_log
 from hotzone.scenarios.logs.rows import naming, read_rows
 from hotzone.scenarios.logs.tables import open_table
-from hotzone.scenarios.schema.log import LogTable
 
 _HAND_WRITTEN_ROWS = 50
 

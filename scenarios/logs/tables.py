@@ -11,6 +11,7 @@ from pathlib import Path
 import polars as pl
 
 from hotzone.blocks.checks import InputError, require
+from hotzone.scenarios.formats.log_table import LogTable
 from hotzone.scenarios.logs.decoding import text_pieces
 from hotzone.scenarios.logs.layout import (
     HEAD_ROWS,
@@ -24,7 +25,6 @@ from hotzone.scenarios.logs.layout import (
     split_lines,
 )
 from hotzone.scenarios.logs.names import read_heading
-from hotzone.scenarios.schema.log import LogTable
 
 MAX_WORKBOOK_BYTES = 2**30
 """Of a workbook, once unpacked."""

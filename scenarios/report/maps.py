@@ -9,7 +9,7 @@ from plotly.graph_objects import Figure
 
 from hotzone.blocks.cell.grid import Grid
 from hotzone.blocks.core import Array
-from hotzone.blocks.detection.layout import SensorLayout
+from hotzone.blocks.detectors.layout import SensorLayout
 from hotzone.scenarios.report.style import INK, literal, new_figure
 
 HEAT = ("#fff8e1", "#fedc8c", "#fba646", "#ee642c", "#c4262b", "#6e0b2b")

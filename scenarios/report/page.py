@@ -12,9 +12,9 @@ from plotly.graph_objects import Figure
 from plotly.offline import get_plotlyjs
 from plotly.utils import PlotlyJSONEncoder
 
-from hotzone.scenarios.files import write_text
+from hotzone.scenarios.formats.files import write_text
+from hotzone.scenarios.formats.versions import version
 from hotzone.scenarios.report.parts import Plot, Section
-from hotzone.scenarios.result import version
 
 _ASSETS = Path(__file__).parent / "assets"
 

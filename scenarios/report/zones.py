@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from plotly.graph_objects import Figure
 
-from hotzone.blocks.detection.layout import SensorLayout
+from hotzone.blocks.detectors.layout import SensorLayout
 from hotzone.scenarios.report.maps import Mark, cell_map
 from hotzone.scenarios.report.style import colour, translucent
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from hotzone.scenarios.loading import built_in_scenarios, load
-from hotzone.scenarios.result import Result
-from hotzone.scenarios.schema.scenario import Scenario
+from hotzone.scenarios.runs.result import Result
+from hotzone.scenarios.setup.loading import built_in_scenarios, load
+from hotzone.scenarios.setup.scenario import Scenario
 from hotzone.scenarios.study.published import Case
 
 _WHOLE_RUN_S = 1e9

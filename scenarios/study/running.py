@@ -6,17 +6,18 @@ from typing import TYPE_CHECKING, Any
 
 from hotzone.blocks.checks import require
 from hotzone.scenarios.engine.simulation import Progress
-from hotzone.scenarios.loading import load
-from hotzone.scenarios.reported import Reported
-from hotzone.scenarios.result import SUMMARY_FORMAT, Result, version
-from hotzone.scenarios.running import run
-from hotzone.scenarios.schema.scenario import Scenario
-from hotzone.scenarios.schema.sensors import SENSOR_KINDS
+from hotzone.scenarios.engine.threads import one_thread
+from hotzone.scenarios.formats.versions import SUMMARY_FORMAT, version
+from hotzone.scenarios.report.reported import Reported
+from hotzone.scenarios.runs.result import Result
+from hotzone.scenarios.runs.running import run
+from hotzone.scenarios.setup.loading import load
+from hotzone.scenarios.setup.scenario import Scenario
+from hotzone.scenarios.setup.sensors import SENSOR_KINDS
 from hotzone.scenarios.study.comparison import Row, compare, summarise
 from hotzone.scenarios.study.published import CASES, PAPER, Case
 from hotzone.scenarios.study.readings import READINGS, Outcome, measure
 from hotzone.scenarios.study.text import study_lines
-from hotzone.scenarios.threads import one_thread
 
 if TYPE_CHECKING:
     from hotzone.scenarios.report.page import Page
@@ -40,7 +41,7 @@ class Study(Reported):
         return study_lines(self.summary, self._rows)
 
     def _page(self) -> "Page":
-        from hotzone.scenarios.report.study import study_page
+        from hotzone.scenarios.study.page import study_page
 
         return study_page(self.summary, self._rows, self._examples)
 

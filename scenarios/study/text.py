@@ -4,10 +4,10 @@ import textwrap
 from collections.abc import Sequence
 from typing import Any
 
-from hotzone.scenarios.reported import aligned
+from hotzone.scenarios.report.text import aligned
+from hotzone.scenarios.runs.verdict import counted
 from hotzone.scenarios.study.comparison import RULE, Row
 from hotzone.scenarios.study.published import Case
-from hotzone.scenarios.verdict import counted
 
 UNITS = (
     "The paper's magnitudes can't be watts: 0.3 W for 1.5 s warms a node by 0.03 K, and the "

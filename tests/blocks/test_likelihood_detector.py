@@ -8,10 +8,10 @@ import pytest
 from hotzone.blocks.cell.parameters import POUCH_10AH as CELL
 from hotzone.blocks.cell.thermal import ThermalPlant
 from hotzone.blocks.checks import InputError
-from hotzone.blocks.detection.layout import SensorLayout
-from hotzone.blocks.likelihood import calibration
-from hotzone.blocks.likelihood.detector import LikelihoodDetector
-from hotzone.blocks.likelihood.settings import TYPICAL, WELL_KNOWN
+from hotzone.blocks.detectors.layout import SensorLayout
+from hotzone.blocks.detectors.likelihood import calibration
+from hotzone.blocks.detectors.likelihood.detector import LikelihoodDetector
+from hotzone.blocks.detectors.likelihood.settings import TYPICAL, WELL_KNOWN
 
 LAYOUT = SensorLayout.around(CELL, [7, 19])
 AMBIENT = 298.15

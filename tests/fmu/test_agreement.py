@@ -18,15 +18,15 @@ from fmu_cases import (
 
 from hotzone.blocks.cell.cell import Cell
 from hotzone.blocks.checks import InputError
-from hotzone.blocks.detection.decision import AlarmRule
-from hotzone.blocks.detection.gains import FilterTuning
-from hotzone.blocks.detection.zone_filter import ZoneFilter
-from hotzone.blocks.pack.heat import CellSpread
+from hotzone.blocks.detectors.decision import AlarmRule
+from hotzone.blocks.detectors.pack.heat import CellSpread
+from hotzone.blocks.detectors.zones.gains import FilterTuning
+from hotzone.blocks.detectors.zones.zone_filter import ZoneFilter
+from hotzone.blocks.pack.coupling.cells import FaceCell
 from hotzone.blocks.pack.pack import Pack
 from hotzone.blocks.pack.parameters import PackParameters
 from hotzone.blocks.protection import Protection
 from hotzone.blocks.sensors import SensorArray
-from hotzone.fmu.coupling.cells import FaceCell
 from hotzone.fmu.export import export_block
 from hotzone.fmu.importing.block import ImportedFmu
 

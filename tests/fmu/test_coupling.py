@@ -8,10 +8,10 @@ from fmu_cases import BLOCKS, GRID, PACK, assert_same_signals
 
 from hotzone.blocks.cell.parameters import POUCH_10AH
 from hotzone.blocks.checks import InputError
+from hotzone.blocks.pack.coupling.cells import FaceCell
 from hotzone.blocks.pack.pack import Pack
 from hotzone.blocks.pack.parameters import PackParameters
 from hotzone.fmu import ImportedFmu, export_block
-from hotzone.fmu.coupling.cells import FaceCell
 from hotzone.fmu.importing.file import FmuFile
 from hotzone.fmu.importing.session import Session
 

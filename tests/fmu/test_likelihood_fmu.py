@@ -7,11 +7,11 @@ from fmu_cases import CELL, LAYOUT, needs_compiler
 from hidden_fault import measurements
 from likelihood_cases import case
 
-from hotzone.blocks.likelihood.detector import LikelihoodDetector
+from hotzone.blocks.detectors.likelihood.detector import LikelihoodDetector
 from hotzone.fmu.export import export_block
 from hotzone.fmu.importing.block import ImportedFmu
 from hotzone.scenarios import load, run
-from hotzone.scenarios.assembly import assemble
+from hotzone.scenarios.runs.assembly import assemble
 
 pytestmark = needs_compiler
 QUICK = {"sample_time_s": 0.5, "duration_s": 800}

@@ -14,7 +14,7 @@ from hotzone.blocks.cell.electrical import ElectricalModel
 from hotzone.blocks.cell.thermal import ThermalPlant
 from hotzone.blocks.checks import InputError
 from hotzone.blocks.core import Block, Port
-from hotzone.blocks.detection.decision import AlarmRule, Decision
+from hotzone.blocks.detectors.decision import AlarmRule, Decision
 from hotzone.fmu.export import export_block
 from hotzone.fmu.importing.block import ImportedFmu
 
@@ -38,7 +38,7 @@ class Integrator(Block):
 EXPORT = """
 import sys
 from own import Integrator
-from hotzone.blocks.detection.decision import AlarmRule, Decision
+from hotzone.blocks.detectors.decision import AlarmRule, Decision
 from hotzone.fmu.export import export_block
 assert export_block(Integrator(), sys.argv[1]) == "python"
 """

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from hotzone.scenarios import run
-from hotzone.scenarios.assembly import assemble
-from hotzone.scenarios.exchange import as_own_fmus
-from hotzone.scenarios.running import run_rig
+from hotzone.scenarios.runs.assembly import assemble
+from hotzone.scenarios.runs.imported.round_trip import as_own_fmus
+from hotzone.scenarios.runs.running import run_rig
 
 NO_NOISE = {"sensors.noise_std_K": 0}
 _EXACT_KEYS = ("time_s", "cleared_s", "kind", "cell", "zone")

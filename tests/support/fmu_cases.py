@@ -9,25 +9,25 @@ import pytest
 from hotzone.blocks.cell.cell import Cell
 from hotzone.blocks.cell.grid import Patch
 from hotzone.blocks.cell.parameters import POUCH_10AH, Curve, tab_heat_map
-from hotzone.blocks.detection.decision import AlarmRule
-from hotzone.blocks.detection.gains import FilterTuning
-from hotzone.blocks.detection.layout import SensorLayout
-from hotzone.blocks.detection.zone_filter import ZoneFilter
-from hotzone.blocks.likelihood.detector import LikelihoodDetector
+from hotzone.blocks.detectors.decision import AlarmRule
+from hotzone.blocks.detectors.layout import SensorLayout
+from hotzone.blocks.detectors.likelihood.detector import LikelihoodDetector
+from hotzone.blocks.detectors.pack.heat import CellSpread
+from hotzone.blocks.detectors.pack.zone_filters import PackZoneFilters
+from hotzone.blocks.detectors.zones.gains import FilterTuning
+from hotzone.blocks.detectors.zones.zone_filter import ZoneFilter
+from hotzone.blocks.pack.coupling.bus import Bus
+from hotzone.blocks.pack.coupling.cells import FaceCell
+from hotzone.blocks.pack.coupling.channel import CoolantChannel
 from hotzone.blocks.pack.faults import PackFaults
-from hotzone.blocks.pack.heat import CellSpread
 from hotzone.blocks.pack.pack import Pack
 from hotzone.blocks.pack.parameters import ColdPlate, PackParameters
 from hotzone.blocks.pack.sensors import PackSensors
-from hotzone.blocks.pack.zone_filters import PackZoneFilters
 from hotzone.blocks.protection import Protection
 from hotzone.blocks.sensors import SensorArray, SensorFault
 from hotzone.blocks.sources.faults import Fault, FaultInjector
 from hotzone.blocks.sources.profiles import CurrentProfile
 from hotzone.blocks.sources.waveform import Waveform
-from hotzone.fmu.coupling.bus import Bus
-from hotzone.fmu.coupling.cells import FaceCell
-from hotzone.fmu.coupling.channel import CoolantChannel
 from hotzone.fmu.native.compilers import system_compiler
 
 needs_compiler = pytest.mark.skipif(system_compiler() is None, reason="needs a C compiler")

@@ -17,7 +17,7 @@ from hotzone.blocks import (
     Waveform,
 )
 from hotzone.scenarios import Diagram, Simulation, load
-from hotzone.scenarios.assembly import assemble
+from hotzone.scenarios.runs.assembly import assemble
 
 BUSY = {
     "duration_s": 40,

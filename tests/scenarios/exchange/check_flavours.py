@@ -7,7 +7,7 @@ import pytest
 from fmu_agreement import NO_NOISE, assert_agrees
 
 from hotzone.scenarios import load
-from hotzone.scenarios.loading import built_in_scenarios
+from hotzone.scenarios.setup.loading import built_in_scenarios
 
 # The published cases differ only in their numbers, so one stands for them in the slow back end.
 DISTINCT = [name for name, path in built_in_scenarios().items() if path.parent.name != "study"]

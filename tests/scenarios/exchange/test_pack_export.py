@@ -14,10 +14,10 @@ from lxml import etree
 
 from hotzone.blocks import Block, InputError, Port
 from hotzone.scenarios import load, run
-from hotzone.scenarios.assembly import assemble
 from hotzone.scenarios.exchange import export
 from hotzone.scenarios.exchange.per_cell import split_pack
-from hotzone.scenarios.loading import to_toml
+from hotzone.scenarios.runs.assembly import assemble
+from hotzone.scenarios.setup.loading import to_toml
 
 pytestmark = needs_compiler
 BASE = {

@@ -8,9 +8,9 @@ from fmu_cases import FLAVOURS, needs_compiler
 
 from hotzone.fmu import ImportedFmu
 from hotzone.scenarios import load
-from hotzone.scenarios.assembly import assemble
-from hotzone.scenarios.exchange import as_own_fmus
-from hotzone.scenarios.loading import built_in_scenarios
+from hotzone.scenarios.runs.assembly import assemble
+from hotzone.scenarios.runs.imported.round_trip import as_own_fmus
+from hotzone.scenarios.setup.loading import built_in_scenarios
 
 EVERYTHING = {
     "duration_s": 12,

@@ -25,7 +25,7 @@ from log_forms import (
 from hotzone.blocks.checks import InputError
 from hotzone.scenarios import load, run
 from hotzone.scenarios.logs import decoding, inspect
-from hotzone.scenarios.logs.runs import read_run
+from hotzone.scenarios.measured.reading import read_run
 
 SETUP = {"sensors": {"nodes": [7, 19]}}
 LINES = table().splitlines(keepends=True)

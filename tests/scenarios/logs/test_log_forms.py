@@ -25,9 +25,9 @@ from log_forms import (
 )
 
 from hotzone.scenarios import load, run
-from hotzone.scenarios.diagnosis import diagnose
 from hotzone.scenarios.logs import inspect
-from hotzone.scenarios.logs.runs import read_run
+from hotzone.scenarios.measured.diagnosis import diagnose
+from hotzone.scenarios.measured.reading import read_run
 
 SETUP = {"sensors": {"nodes": [7, 19]}}
 
@@ -141,8 +141,8 @@ def test_real_cycler_files(
 
 
 def test_the_charge_agrees_with_the_cycler_s_own_counter(shared_data):
+    from hotzone.scenarios.formats.log_table import LogTable
     from hotzone.scenarios.logs.log import read_log
-    from hotzone.scenarios.schema.log import LogTable
 
     path = shared_data / "leaf" / "2C-Discharge-Bitrode-data.csv"
     step_time, amperes, counter = np.genfromtxt(path, delimiter=",", usecols=(7, 8, 11)).T

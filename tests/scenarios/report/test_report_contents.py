@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from long_run import DAY
 
 from hotzone.scenarios import load, run
-from hotzone.scenarios.placing import place
-from hotzone.scenarios.report.run import run_page
+from hotzone.scenarios.design.placing import place
 from hotzone.scenarios.report.thinning import envelope, extreme_rows
 from hotzone.scenarios.report.timelines import Line, Panel, Span, time_plot
+from hotzone.scenarios.runs.report.page import run_page
 
 
 @pytest.fixture(scope="module")

@@ -5,13 +5,13 @@ from long_run import DAY
 
 from hotzone.blocks import POUCH_10AH
 from hotzone.scenarios import load, run
-from hotzone.scenarios.placing import place
+from hotzone.scenarios.design.placing import place
+from hotzone.scenarios.design.sensitivity import detectability
 from hotzone.scenarios.report.maps import cell_map
 from hotzone.scenarios.report.page import Page
 from hotzone.scenarios.report.parts import Plot, Section
-from hotzone.scenarios.report.run import run_page
 from hotzone.scenarios.report.style import new_figure
-from hotzone.scenarios.sensitivity import detectability
+from hotzone.scenarios.runs.report.page import run_page
 from hotzone.scenarios.study import run_study
 
 MAP = "figure[data-name=map]"

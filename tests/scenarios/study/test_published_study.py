@@ -5,7 +5,7 @@ import pytest
 
 from hotzone.blocks import POUCH_10AH
 from hotzone.scenarios import load, run
-from hotzone.scenarios.loading import BUILT_IN
+from hotzone.scenarios.setup.loading import BUILT_IN
 from hotzone.scenarios.study import run_study
 from hotzone.scenarios.study.comparison import compare, summarise
 from hotzone.scenarios.study.published import CASES

@@ -1,1 +1,0 @@
-"""Zone filters, and the decisions made from their innovations."""

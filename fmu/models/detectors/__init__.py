@@ -1,0 +1,1 @@
+"""The FMUs of the detectors."""

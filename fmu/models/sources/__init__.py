@@ -1,0 +1,1 @@
+"""The FMUs of loads, faults and the protection."""

@@ -1,0 +1,122 @@
+"""A campaign file."""
+
+from collections.abc import Callable, Iterator
+from typing import Annotated, Any, Self
+
+from pydantic import Field, JsonValue, field_validator, model_validator
+
+from hotzone.blocks.noise import MAX_SEED
+from hotzone.scenarios.formats.section import (
+    Fraction,
+    NonNegative,
+    Number,
+    Ordinal,
+    Pair,
+    Positive,
+    Section,
+    refuse_other_format,
+)
+
+FORMAT = 1
+Values = Annotated[list[JsonValue], Field(min_length=1)]
+
+
+class Draw(Section):
+    """One distribution. A pair of lists draws a list, such as a position, element by element."""
+
+    uniform: Pair[Number] | Pair[list[Number]] | None = None
+    log_uniform: Pair[Positive] | Pair[list[Positive]] | None = None
+    normal: Pair[Number] | Pair[list[Number]] | None = None
+    integers: Pair[Annotated[int, Field(ge=-(2**31), le=2**31)]] | None = None
+    choice: Values | None = None
+
+    @model_validator(mode="after")
+    def _one_sound_distribution(self) -> Self:
+        kinds = self.given(*type(self).model_fields)
+        if len(kinds) != 1:
+            raise ValueError(f"expected one of {', '.join(type(self).model_fields)}")
+        if self.choice is None:
+            first, second = (v if isinstance(v, list) else [v] for v in getattr(self, kinds[0]))
+            if len(first) != len(second):
+                raise ValueError(f"the two lists of {kinds[0]} must be equally long")
+            if self.normal is not None and any(spread < 0 for spread in second):
+                raise ValueError("normal takes [mean, standard deviation of 0 or more]")
+            if self.normal is None and any(a > b for a, b in zip(first, second, strict=True)):
+                raise ValueError(f"{kinds[0]} takes [lowest, highest]")
+        return self
+
+
+class Requirement(Section):
+    name: str | None = None
+    found: Fraction | None = None
+    isolated: Fraction | None = None
+    false_alarms_per_hour: NonNegative | None = None
+    within_s: NonNegative | None = None
+    min_power_W: NonNegative | None = None
+    confidence: Annotated[float, Field(ge=0.5, lt=1)] | None = None
+
+    @model_validator(mode="after")
+    def _one_figure(self) -> Self:
+        if len(self.given("found", "isolated", "false_alarms_per_hour")) != 1:
+            raise ValueError("expected one of found, isolated and false_alarms_per_hour")
+        if self.false_alarms_per_hour is not None and (
+            extra := self.given("within_s", "min_power_W")
+        ):
+            raise ValueError(f"{extra[0]} goes with found or isolated")
+        return self
+
+
+class CampaignFile(Section):
+    format: int = FORMAT
+    name: str | None = None
+    description: str | None = None
+    scenario: Annotated[str, Field(min_length=1)]
+    repeats: Ordinal = 1
+    seed: Annotated[int, Field(ge=0, le=MAX_SEED)] | None = None
+    set: dict[str, JsonValue] = Field(default_factory=dict)
+    sweep: dict[str, Values] = Field(default_factory=dict, max_length=200)
+    random: dict[str, Draw] = Field(default_factory=dict, max_length=200)
+    requirements: list[Requirement] = Field(default_factory=list, max_length=200)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_format(cls, data: Any) -> Any:
+        refuse_other_format(data, FORMAT)
+        if isinstance(data, dict) and "duration_s" in data and "scenario" not in data:
+            raise ValueError('is a scenario: expected a campaign file, with scenario = "its name"')
+        return data
+
+    @field_validator("set", "sweep", "random", mode="before")
+    @classmethod
+    def _dotted(cls, table: Any, info: Any) -> Any:
+        """A dotted key without quotes reaches here as nested tables."""
+
+        def is_group(value: Any) -> bool:
+            if not isinstance(value, dict) or not value:
+                return False
+            return info.field_name != "random" or all(isinstance(v, dict) for v in value.values())
+
+        if not isinstance(table, dict):
+            return table
+        pairs = list(_flattened(table, is_group))
+        if len(dict(pairs)) < len(pairs):
+            raise ValueError("a key stands twice")
+        return dict(pairs)
+
+    @model_validator(mode="after")
+    def _each_key_once(self) -> Self:
+        if twice := [key for key in self.random if key in self.sweep]:
+            raise ValueError(f"{twice[0]} is in both [sweep] and [random]: keep one")
+        if "seed" in self.random or ("seed" in self.sweep and self.repeats > 1):
+            raise ValueError("each run gets a seed of its own: sweep `seed` only with repeats = 1")
+        return self
+
+
+def _flattened(
+    table: dict[str, Any], is_group: Callable[[Any], bool], prefix: str = ""
+) -> Iterator[tuple[str, Any]]:
+    for key, value in table.items():
+        if is_group(value):
+            yield from _flattened(value, is_group, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value

@@ -1,0 +1,1 @@
+"""Where to put sensors, and what they can find."""

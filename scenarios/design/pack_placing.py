@@ -1,0 +1,71 @@
+"""`hotzone place` for a pack: the sensors of a cell, and the cells that carry them."""
+
+from dataclasses import replace
+
+from hotzone.blocks.checks import require
+from hotzone.blocks.pack.coverage import watched_groups
+from hotzone.blocks.pack.parameters import EDGES
+from hotzone.scenarios.design.placing import Placed, place_cell
+from hotzone.scenarios.engine.simulation import Progress
+from hotzone.scenarios.report.parts import Section, Table, Text
+from hotzone.scenarios.setup.layouts import mounted_places
+from hotzone.scenarios.setup.loading import load
+from hotzone.scenarios.setup.pack_layout import coverage_warnings, pack_layout
+from hotzone.scenarios.setup.pack_parameters import believed_pack, cells_with_sensors
+from hotzone.scenarios.setup.scenario import Scenario
+
+_MOST_LISTED = 30
+
+
+def place_pack(
+    scenario: Scenario, count: int | None, objective: str, progress: Progress | None
+) -> Placed:
+    """`count` sensors go on each monitored cell, in the places and zones that a run would use."""
+    require(
+        objective == "gain",
+        f"{scenario.source}: the {objective} objective is for one cell, not a [pack]",
+    )
+    pack, monitored = believed_pack(scenario), cells_with_sensors(scenario)
+    if count is not None:
+        per_sensor = ("names", "noise_std_K", "offset_K", "lag_s")
+        cleared = {f"sensors.{key}": None for key in per_sensor}
+        scenario = load(scenario, cleared | {"sensors.count": count})
+    layout, warnings = pack_layout(scenario)
+    was_mounted = mounted_places(scenario) is not None
+    losses = zip(EDGES, pack.cooled_cell.edge_loss, strict=True)
+    lone = load(scenario, {f"cell.edge_loss_{edge}_per_m": loss for edge, loss in losses})
+    placed = place_cell(lone, None, objective, progress)
+    if placed.layout != layout:
+        chosen: dict[str, object] = {} if was_mounted else {"sensors.nodes": layout.places}
+        chosen["sensors.zones"] = layout.zones
+        placed = place_cell(load(lone, chosen), None, objective, progress)
+        if not was_mounted:
+            note = f"Objective {placed.summary['objective']:.6g} s², with zones for the stack."
+            placed.lines[0], placed.summary["method"] = note, "pack"
+    groups = watched_groups(pack.cells, monitored)
+    summary = placed.summary | {
+        "cells": pack.cells,
+        "sensor_cells": list(monitored),
+        "cell_groups": [list(group) for group in groups],
+        "warnings": warnings + coverage_warnings(pack.cells, monitored),
+    }
+    coverage = _coverage(pack.cells, monitored, max(map(len, groups)))
+
+    def sections() -> list[Section]:
+        rows = [[str(c), f"{g[0]} to {g[-1]}"] for c, g in zip(monitored, groups, strict=True)]
+        table = [Table(["Cell with sensors", "Cells that its alarm names"], rows)]
+        sparse = len(monitored) < pack.cells
+        return [*placed.sections(), Section("Cells", [Text(coverage), *table * sparse])]
+
+    lines = [coverage, *placed.lines]
+    return replace(placed, summary=summary, scenario=scenario, lines=lines, sections=sections)
+
+
+def _coverage(cells: int, monitored: tuple[int, ...], widest: int) -> str:
+    if len(monitored) == cells:
+        return "Every cell of the pack carries these sensors."
+    listed = ", ".join(map(str, monitored[:_MOST_LISTED])) + ", …" * (len(monitored) > _MOST_LISTED)
+    return (
+        f"These sensors are on {len(monitored)} of the {cells} cells: {listed}. "
+        f"An alarm names a group of up to {widest} cells."
+    )

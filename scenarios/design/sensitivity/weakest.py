@@ -1,0 +1,165 @@
+"""The weakest lasting fault at each place, for a scenario's plant, load, sensors and detector."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Real
+
+import numpy as np
+
+from hotzone.blocks.cell.grid import Grid
+from hotzone.blocks.checks import require
+from hotzone.blocks.core import Array
+from hotzone.blocks.detectability.response import FaultResponse, map_grid
+from hotzone.blocks.detectability.zone_filters import weakest_faults
+from hotzone.blocks.detectors.layout import SensorLayout
+from hotzone.blocks.detectors.likelihood import sensitivity
+from hotzone.blocks.sensors import per_sensor
+from hotzone.scenarios.runs.assembly import assemble
+from hotzone.scenarios.runs.detectors.likelihood import make_block
+from hotzone.scenarios.runs.detectors.zone_filters import ZoneFilterBank, calibrated_thresholds
+from hotzone.scenarios.runs.result import Result
+from hotzone.scenarios.runs.running import run, run_rig
+from hotzone.scenarios.setup.layouts import sensor_layout
+from hotzone.scenarios.setup.loading import load
+from hotzone.scenarios.setup.scenario import Scenario
+
+DEFAULT_WITHIN_S, DEFAULT_START_S = 300.0, 400.0
+MAX_WITHIN_S, MAX_START_S, MAX_SAMPLES, MAX_NODES = 3_600.0, 86_400.0, 2_000_000, 2_500
+OUT_OF_REACH_W = 10_000.0
+"""The map is capped here. Long before, the cell has left the range of its model."""
+_COARSE_NODES, _BRIEF_S = 100, 60.0
+_LEFT_OUT = ("faults", "sensors.faults", "protection", "blocks", "log", "output")
+
+
+@dataclass(frozen=True)
+class Question:
+    """A fault starts at `start_s` in the `healthy` scenario, and must be found `within_s`."""
+
+    healthy: Scenario
+    start_s: float
+    within_s: float
+
+    @classmethod
+    def about(cls, scenario: Scenario, within_s: float | None, start_s: float | None) -> "Question":
+        require(isinstance(scenario, Scenario), "expected a scenario, as from load(path)")
+        if start_s is None:
+            start_s = min((fault.start_s for fault in scenario.faults), default=DEFAULT_START_S)
+        within_s = DEFAULT_WITHIN_S if within_s is None else within_s
+        period = scenario.sensor_period
+        with scenario.blaming():
+            require(scenario.pack is None, "the map is of one cell: remove [pack]")
+            require(not scenario.fmu, "the map needs hotzone's own models: remove [[fmu]]")
+            shortest = max(2.0, 2 * period)
+            for name, value, low, high in (
+                ("the time allowed", within_s, shortest, MAX_WITHIN_S),
+                ("the fault's start", start_s, 0.0, MAX_START_S),
+            ):
+                require(
+                    isinstance(value, Real) and low <= value <= high,
+                    f"{name} is {value!r}: expected {low:g} to {high:g} seconds",
+                )
+            require(
+                (start_s + within_s) / period <= MAX_SAMPLES,
+                f"{start_s + within_s:g} s of readings every {period:g} s is over the map's limit "
+                f"of {MAX_SAMPLES:,} samples",
+            )
+            grid, plant = scenario.cell_parameters().grid, scenario.plant_parameters().grid
+            require(
+                plant.width >= grid.width and plant.height >= grid.height,
+                "the plant is smaller than [cell], so the map would have places outside it",
+            )
+            nodes = grid.size
+            require(nodes <= MAX_NODES, f"cell.grid has {nodes} nodes: the map takes {MAX_NODES}")
+        timing = {"duration_s": start_s + within_s, "sample_time_s": period}
+        healthy = load(scenario, dict.fromkeys(_LEFT_OUT) | timing)
+        return cls(healthy, float(start_s), float(within_s))
+
+    @cached_property
+    def grid(self) -> Grid:
+        return map_grid(self.healthy.cell_parameters().grid)
+
+    @cached_property
+    def healthy_run(self) -> Result:
+        return run(self.healthy)
+
+    def warnings(self) -> list[str]:
+        warnings, plant = [], self.healthy.plant_parameters().grid
+        if plant.size < _COARSE_NODES:
+            finer = map_grid(plant, 2 * _COARSE_NODES)
+            warnings.append(
+                f"The plant has only {plant.nx} × {plant.ny} nodes, which smears a hot spot. For a "
+                f"real cell, set plant.grid = [{finer.nx}, {finer.ny}]."
+            )
+        sensors = self.healthy.sensors
+        # The detector may wait to name a fault's kind, and rounding without dither is not noise.
+        if self.healthy.detector.kind == "likelihood" and (
+            self.within_s < _BRIEF_S or sensors.resolution_K > 3 * np.min(sensors.noise_std_K)
+        ):
+            warnings.append(
+                f"With under {_BRIEF_S:g} s allowed, or readings rounded to over 3 times their "
+                "noise, the likelihood detector may need twice the map's watts."
+            )
+        return [*warnings, *self.healthy_run.summary["warnings"]]
+
+    def is_found(self, position_mm: list[float], power_W: float) -> bool:
+        """Whether most of three simulated runs find this fault in time."""
+        fault = {"position_mm": position_mm, "power_W": power_W, "start_s": self.start_s}
+
+        def found(seed: int) -> bool:
+            result = run(load(self.healthy, {"seed": seed, "faults": [fault]}))
+            return bool(result.summary["faults"][0]["detected"])
+
+        first = found(0)
+        return first if found(1) == first else found(2)
+
+    def weakest(self, scenario: Scenario) -> Array:
+        """Watts at each node of `grid`. `scenario` is the healthy one, with any sensors."""
+        with scenario.blaming():
+            layout, _ = sensor_layout(scenario, scenario.cell_parameters())
+            lag = per_sensor("lag_s", scenario.sensors.lag_s, len(layout.places))
+            response = FaultResponse(scenario.plant_parameters(), layout.positions, lag, self.grid)
+            if scenario.detector.kind == "likelihood":
+                watts = self._likelihood(scenario, layout, response)
+            else:
+                watts = self._zone_filters(scenario, response)
+        return np.minimum(watts, OUT_OF_REACH_W)
+
+    def _zone_filters(self, scenario: Scenario, response: FaultResponse) -> Array:
+        period, sensors = scenario.sample_time_s, scenario.sensors
+        quiet: dict[str, object] = {"sensors.noise_std_K": 0.0, "sensors.resolution_K": 0.0}
+        if scenario.detector.false_alarms_per_hour is not None:
+            quiet["detector.threshold_K"] = calibrated_thresholds(scenario, period)
+        rig = assemble(load(scenario, quiet))
+        assert isinstance(rig.detector, ZoneFilterBank)
+        filters = list(rig.detector.filters.values())
+        signals = run_rig(rig, self.start_s + self.within_s, period).signals
+        first = math.ceil(self.start_s / period - 1e-9)
+        healthy, levels = np.empty((2, len(signals["time_s"]), len(filters)))
+        for zone, block in enumerate(filters, 1):
+            healthy[:, zone - 1] = signals[f"innovation_{zone}_K"]
+            levels[:, zone - 1] = signals.get(f"threshold_{zone}_K", block.rule.threshold)
+        levels[signals["time_s"] < scenario.detector.settling_s] = np.inf
+        noise = per_sensor("noise_std_K", sensors.noise_std_K, len(filters))
+        return weakest_faults(
+            filters, response, healthy[first:], levels[first:], noise, sensors.resolution_K
+        )
+
+    def _likelihood(
+        self, scenario: Scenario, layout: SensorLayout, response: FaultResponse
+    ) -> Array:
+        block = make_block(scenario, scenario.cell_parameters(), layout, scenario.sample_time_s)
+        period, signals = block.design.period, self.healthy_run.signals
+        current, mounted = signals["current_A"], len(self.healthy_run.layout.places)
+        # Only the pace of the readings counts, so a search lets these stand in for its own.
+        readings = [signals[f"sensor_{k % mounted + 1}_C"] for k in range(len(layout.places))]
+        windows = current[: len(current) // block.window * block.window].reshape(-1, block.window)
+        heating = np.copysign(np.sqrt((windows**2).mean(axis=1)), windows.mean(axis=1))
+        times = (np.arange(max(int(self.within_s / period + 1e-9), 1)) + 0.5) * period
+        return sensitivity.weakest_for_rises(
+            block,
+            response(times),
+            after=self.start_s,
+            current=heating,
+            readings=np.column_stack(readings),
+        )

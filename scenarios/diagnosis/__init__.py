@@ -1,5 +1,0 @@
-"""Replaying a log through the detector, and recovering the heat of a fault."""
-
-from hotzone.scenarios.diagnosis.diagnosing import diagnose
-
-__all__ = ["diagnose"]

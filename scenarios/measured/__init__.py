@@ -1,0 +1,1 @@
+"""Measured logs: fitting a setup to them, and diagnosing them."""

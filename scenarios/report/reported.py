@@ -1,0 +1,43 @@
+"""What the study, a placement and a detectability map have in common."""
+
+import os
+from abc import ABC, abstractmethod
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from hotzone.scenarios.formats.files import require_folder, to_json, write_text
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+    from hotzone.scenarios.report.page import Page
+
+
+class Reported(ABC):
+    """Printing it gives what its command prints."""
+
+    summary: dict[str, Any]
+    """What `--json` prints."""
+
+    def figures(self) -> "dict[str, Figure]":
+        """The report's Plotly figures, by name."""
+        return self._page().figures()
+
+    def write(self, folder: str | os.PathLike[str]) -> None:
+        """Write summary.json and report.html."""
+        require_folder(Path(folder))
+        write_text(Path(folder, "summary.json"), to_json(self.summary))
+        self._page().write(Path(folder, "report.html"))
+
+    def __str__(self) -> str:
+        warnings = (f"Warning: {warning}" for warning in self.summary.get("warnings", ()))
+        return "\n".join([*self._lines(), *warnings])
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: print it, or see its summary and figures()>"
+
+    @abstractmethod
+    def _lines(self) -> list[str]: ...
+
+    @abstractmethod
+    def _page(self) -> "Page": ...

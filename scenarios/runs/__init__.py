@@ -1,0 +1,1 @@
+"""Assembling, running and scoring one scenario."""

@@ -1,0 +1,1 @@
+"""FMUs in the place of a part of a run."""

@@ -1,0 +1,48 @@
+"""The `[[blocks]]` tables: users' own blocks in a scenario."""
+
+from importlib import import_module
+
+from hotzone.blocks.checks import InputError, require
+from hotzone.blocks.core import Block, Port
+from hotzone.scenarios.engine.diagram import Diagram
+from hotzone.scenarios.setup.scenario import BlockTable, Scenario
+
+
+def add_own_blocks(diagram: Diagram, scenario: Scenario) -> dict[str, str]:
+    """Add and wire the blocks, and return the columns that record their outputs."""
+    columns = {}
+    for number, table in enumerate(scenario.blocks, 1):
+        with scenario.blaming(f"blocks.{number}"):
+            block = diagram.add(table.name, _make(table))
+        for port in block.outputs:
+            columns[_column(table.name, port)] = f"{table.name}.{port.name}"
+    for number, table in enumerate(scenario.blocks, 1):
+        with scenario.blaming(f"blocks.{number}"):
+            for own, source in table.inputs.items():
+                diagram.connect(source, f"{table.name}.{own}")
+            for own, target in table.outputs.items():
+                diagram.disconnect(target)
+                diagram.connect(f"{table.name}.{own}", target)
+    return columns
+
+
+def _make(table: BlockTable) -> Block:
+    module_name, class_name = table.type.split(":")
+    # Such a module is a program, which would start on import.
+    require("__main__" not in module_name.split("."), f"{module_name} can't hold a block")
+    try:
+        kind = getattr(import_module(module_name), class_name, None)
+    except ImportError as error:
+        raise InputError(f"{error}: install it, or put its folder on PYTHONPATH") from None
+    if not (isinstance(kind, type) and issubclass(kind, Block)):
+        raise InputError(f"{module_name} has no Block named {class_name}")
+    try:
+        return kind(**table.parameters)
+    except TypeError as error:
+        raise InputError(f"parameters: {error}") from None
+
+
+def _column(block: str, port: Port) -> str:
+    unit = "C" if port.unit == "K" and not port.relative else port.unit
+    suffix = "" if unit == "1" else "_" + "".join(c if c.isalnum() else "_" for c in unit)
+    return f"{block}.{port.name}{'' if port.size is None else '_{}'}{suffix}"

@@ -1,0 +1,190 @@
+"""From a scenario to its result."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hotzone.blocks.checks import InputError, require
+from hotzone.blocks.core import ZERO_CELSIUS
+from hotzone.blocks.detectors.decision import Decision
+from hotzone.scenarios.engine.simulation import Progress, Simulation
+from hotzone.scenarios.engine.threads import one_thread
+from hotzone.scenarios.engine.trace import Trace
+from hotzone.scenarios.formats.versions import SUMMARY_FORMAT, version
+from hotzone.scenarios.runs.assembly import Rig, assemble
+from hotzone.scenarios.runs.detectors import numbered
+from hotzone.scenarios.runs.result import Field, Result
+from hotzone.scenarios.runs.scoring import Truth, score
+from hotzone.scenarios.setup.scenario import Scenario
+
+MODEL_LIMIT_C = 120.0
+"""Above this a real cell starts to make heat of its own, which the model leaves out."""
+_MAX_EVENTS = 100
+
+
+@one_thread()
+def run(scenario: Scenario, *, via_fmu: bool = False, progress: Progress | None = None) -> Result:
+    """Simulate a scenario. With `via_fmu`, its blocks run as their own exported FMUs."""
+    require(isinstance(scenario, Scenario), "run takes a scenario, as in run(load(path))")
+    if scenario.duration_s is None:
+        raise InputError(f"{scenario.source}: duration_s: is missing; expected the run's seconds")
+    rig = assemble(scenario)
+    if not via_fmu:
+        return run_rig(rig, scenario.duration_s, scenario.sample_time_s, progress)
+    from hotzone.scenarios.runs.imported.round_trip import as_own_fmus
+
+    with as_own_fmus(rig):
+        return run_rig(rig, scenario.duration_s, scenario.sample_time_s, progress)
+
+
+def run_rig(
+    rig: Rig, duration: float, sample_time: float, progress: Progress | None = None
+) -> Result:
+    """Run any wired rig, simulated or replayed, and gather its signals and summary."""
+    scenario = rig.scenario
+    wanted = [*rig.columns.values(), *rig.extra_columns.values(), *rig.detector.record]
+    with scenario.blaming():
+        simulation = Simulation(rig.diagram, sample_time)
+        for truth in rig.truths or ():
+            for time in (truth.start_s, truth.stop_s):
+                if time < duration:
+                    simulation.env.timeout(time)
+        trace = simulation.run(
+            duration,
+            record=[port for port in [*wanted, rig.limit_port] if isinstance(port, str)],
+            thin=[rig.field_port] if rig.field_port else [],
+            stepwise=rig.detector.stepwise,
+            progress=progress,
+            overrun=True,
+        )
+    findings = rig.detector.findings(trace)
+    converted: set[str] = set()
+    measured = _columns(trace, rig.columns, converted)
+    signals = {"time_s": trace.time} | measured | findings.signals
+    signals |= _columns(trace, rig.extra_columns, converted)
+    summary: dict[str, Any] = {
+        "format": SUMMARY_FORMAT,
+        "version": version(),
+        "name": scenario.name,
+        "detector": scenario.detector.kind,
+        "duration_s": float(trace.time[-1]),
+        "alarms": [alarm.as_json() for alarm in findings.alarms],
+    }
+    if rig.truths is not None:
+        summary |= score(findings.alarms, rig.truths, scenario.output.grace_s)
+    readings = {name: rows for name, rows in measured.items() if name.startswith("sensor_")}
+    field = None
+    if rig.field_port and rig.field_grid:
+        thinned = trace.thinned[rig.field_port]
+        times, frames = thinned.frames()
+        field = Field(rig.field_grid, times, frames - ZERO_CELSIUS)
+        peak = thinned.peak - ZERO_CELSIUS
+    else:
+        peak = float(np.fmax.reduce([np.fmax.reduce(rows) for rows in readings.values()]))
+    require(np.isfinite(peak), f"{scenario.source}: the run gave no finite temperature")
+    events = _events(rig, trace, signals)
+    summary |= {
+        "peak_temperature_C": peak,
+        "sensor_positions_mm": np.round(rig.layout.positions * 1e3, 6).tolist(),
+        "zones": [list(zone) for zone in rig.layout.zones],
+        **findings.summary,
+        "signatures": _signatures(signals),
+        "events": events[:_MAX_EVENTS],
+        "warnings": [
+            *rig.warnings,
+            *findings.warnings,
+            *_warnings(rig, readings, events, findings.summary.get("sensor_cells")),
+        ],
+    }
+    if rig.truths is not None:
+        summary["warnings"] += fault_warnings(rig.truths, summary["duration_s"], peak)
+    return Result(summary, signals, scenario, rig.layout, field, findings.details)
+
+
+def _columns(
+    trace: Trace, columns: dict[str, str | float], converted: set[str]
+) -> dict[str, NDArray[Any]]:
+    signals: dict[str, NDArray[Any]] = {}
+    for name, source in columns.items():
+        if not isinstance(source, str):
+            rows = np.full(len(trace.time), source - ZERO_CELSIUS * name.endswith("_C"))
+        else:
+            rows = trace[source]
+            if name.endswith("_C") and source not in converted:
+                rows -= ZERO_CELSIUS  # in place: a long log has no room for a copy
+                converted.add(source)
+        if "{}" in name:
+            signals |= numbered(name, rows)
+        else:
+            signals[name] = rows
+    return signals
+
+
+def _signatures(signals: dict[str, NDArray[Any]]) -> list[dict[str, Any]]:
+    flags = [rows for name, rows in signals.items() if name.removeprefix("alarm_").isdecimal()]
+    table = Decision.signature_table(np.array(flags).T) if flags else {}
+    return [{"alarms": list(on), "samples": samples} for on, samples in sorted(table.items())]
+
+
+def _events(rig: Rig, trace: Trace, signals: dict[str, NDArray[Any]]) -> list[dict[str, Any]]:
+    """What stopped or changed the load, each at the first sample that shows it."""
+    watched = []
+    if rig.limit_port is not None:
+        words = {1: "discharge-limit", -1: "charge-limit", 0: "load-resumed"}
+        watched.append((trace[rig.limit_port], words))
+    if rig.scenario.protection is not None and "protection" in signals:
+        words = {1: rig.scenario.protection.action, 0: "protection-released"}
+        watched.append((signals["protection"], words))
+    events = [
+        (float(trace.time[row]), words[int(rows[row])])
+        for rows, words in watched
+        for row in np.flatnonzero(np.diff(rows, prepend=0))
+    ]
+    return [{"time_s": time, "kind": kind} for time, kind in sorted(events)]
+
+
+def _warnings(
+    rig: Rig,
+    readings: dict[str, NDArray[Any]],
+    events: list[dict[str, Any]],
+    sensor_cells: list[int] | None,
+) -> list[str]:
+    warnings, detector = [], rig.scenario.detector
+    for direction, limit in (
+        ("discharge", "empty or at its lowest"),
+        ("charge", "full or at its highest"),
+    ):
+        if times := [event["time_s"] for event in events if event["kind"] == f"{direction}-limit"]:
+            again = f" ({len(times)} times in all)" * (len(times) > 1)
+            warnings.append(
+                f"The load stopped at {times[0]:g} s, at the {direction} limit: "
+                f"{'a' if sensor_cells else 'the'} cell was {limit} voltage{again}."
+            )
+    for index, rows in enumerate(readings.values()):
+        if missing := np.count_nonzero(np.isnan(rows)):
+            cell, sensor = divmod(index, len(rig.layout.places))
+            of_cell = f" of cell {sensor_cells[cell]}" if sensor_cells else ""
+            warnings.append(
+                f"Sensor {sensor + 1}{of_cell} gave no reading "
+                f"in {missing:,} of {len(rows):,} samples. Its zone was not watched then."
+            )
+    # A fitted setup holds the calibration of both detectors, and is no cause for a warning.
+    is_fitted = "uncertainty" in detector.model_fields_set
+    if detector.kind != "zone-filters" and detector.threshold_K is not None and not is_fitted:
+        warnings.append(f"detector.threshold_K has no effect on the {detector.kind} detector.")
+    return warnings
+
+
+def fault_warnings(truths: list[Truth], duration: float, peak: float) -> list[str]:
+    warnings = [
+        f"A fault starts at {truth.start_s:g} s, after the run has ended."
+        for truth in truths
+        if truth.start_s > duration
+    ]
+    if peak > MODEL_LIMIT_C:
+        warnings.append(
+            f"The cell passes {MODEL_LIMIT_C:g} °C. The model has no thermal runaway, "
+            "so a real cell could get far hotter."
+        )
+    return warnings

@@ -1,1 +1,0 @@
-"""The tables of a scenario file, and their conversion to SI blocks."""

@@ -1,5 +1,0 @@
-"""What a scenario's detector can find, and where its sensors should go to find more."""
-
-from hotzone.scenarios.sensitivity.mapping import Detectability, detectability
-
-__all__ = ["Detectability", "detectability"]

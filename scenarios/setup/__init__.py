@@ -1,0 +1,1 @@
+"""A scenario file, validated and in SI units."""

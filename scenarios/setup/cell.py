@@ -1,0 +1,198 @@
+"""The `[cell]` and `[plant]` tables."""
+
+from functools import cache, lru_cache
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, field_validator
+
+from hotzone.blocks.cell.parameters import PRESETS, CellParameters, Curve, Edge, tab_heat_map
+from hotzone.blocks.core import ZERO_CELSIUS
+from hotzone.scenarios.formats.section import (
+    Celsius,
+    Fraction,
+    NonNegative,
+    Ordinal,
+    Pair,
+    Positive,
+    Section,
+    Table,
+)
+
+DEFAULT_PRESET = "pouch-10ah"
+
+# Wide of any real cell, and narrow enough to catch a wrong unit and to keep the numbers finite.
+Length = Annotated[float, Field(ge=1, le=10_000)]
+Conductivity = Annotated[float, Field(ge=1e-3, le=1e4)]
+Loss = Annotated[float, Field(ge=0, le=1e6)]
+Resistance = Annotated[float, Field(ge=0, le=1e3)]
+
+_PARTS = {
+    "conductivity_W_mK": ("conductivity_x_W_mK", "conductivity_y_W_mK"),
+    "edge_loss_per_m": tuple(f"edge_loss_{e}_per_m" for e in ("left", "right", "bottom", "top")),
+}
+
+
+class CellTable(Section):
+    """A key that is left out comes from the preset or, in `[plant]`, from `[cell]`."""
+
+    preset: Literal["pouch-10ah"] | None = None
+    grid: Pair[Ordinal] | None = None
+    width_mm: Length | None = None
+    height_mm: Length | None = None
+    thickness_mm: Annotated[float, Field(ge=0.05, le=1000)] | None = None
+    density_kg_m3: Annotated[float, Field(ge=10, le=1e5)] | None = None
+    specific_heat_J_kgK: Annotated[float, Field(ge=10, le=1e5)] | None = None
+    conductivity_W_mK: Conductivity | Pair[Conductivity] | None = None
+    conductivity_x_W_mK: Conductivity | None = None
+    conductivity_y_W_mK: Conductivity | None = None
+    edge_loss_per_m: Loss | Annotated[list[Loss], Field(min_length=4, max_length=4)] | None = None
+    edge_loss_left_per_m: Loss | None = None
+    edge_loss_right_per_m: Loss | None = None
+    edge_loss_bottom_per_m: Loss | None = None
+    edge_loss_top_per_m: Loss | None = None
+    face_loss_W_m2K: Loss | Pair[Loss] | None = None
+    heat_map: Literal["even", "tabs"] | list[list[NonNegative]] | None = None
+    tab_edge: Edge | None = None
+    tab_ratio: Positive | None = None
+    capacity_Ah: Annotated[float, Field(ge=1e-4, le=1e6)] | None = None
+    ocv_V: Table | None = None
+    resistance_ohm: Resistance | None = None
+    resistance_soc_factor: Table | None = None
+    resistance_temperature_factor: Table | None = None
+    rc_resistance_ohm: Resistance | None = None
+    rc_time_constant_s: Annotated[float, Field(ge=1e-6, le=1e9)] | None = None
+    entropic_V_K: Annotated[float, Field(ge=-0.01, le=0.01)] | Table | None = None
+    min_voltage_V: NonNegative | None = None
+    max_voltage_V: Positive | None = None
+    initial_soc: Fraction | None = None
+    initial_temperature_C: Celsius | None = None
+
+    @field_validator(
+        "ocv_V", "resistance_soc_factor", "entropic_V_K", "resistance_temperature_factor"
+    )
+    @classmethod
+    def _rising(cls, table: Any, info: Any) -> Any:
+        if isinstance(table, list):
+            points = [x for x, _ in table]
+            if len(set(points)) < len(points):
+                raise ValueError("two rows start with the same number")
+            if (
+                "temperature" not in info.field_name
+                and not -0.5 <= min(points) <= max(points) <= 1.5
+            ):
+                raise ValueError("each row must start with a state of charge from 0 to 1")
+            return sorted(table)
+        return table
+
+    @classmethod
+    def describe(cls, cell: CellParameters) -> "CellTable":
+        """The table that gives these parameters."""
+        values = {
+            "grid": cell.nodes,
+            "width_mm": cell.width * 1e3,
+            "height_mm": cell.height * 1e3,
+            "thickness_mm": cell.thickness * 1e3,
+            "density_kg_m3": cell.density,
+            "specific_heat_J_kgK": cell.specific_heat,
+            "conductivity_W_mK": (cell.conductivity_x, cell.conductivity_y),
+            "edge_loss_per_m": cell.edge_loss,
+            "face_loss_W_m2K": cell.face_loss,
+            "heat_map": cell.heat_map or "even",
+            "capacity_Ah": cell.capacity / 3600,
+            "ocv_V": _rows(cell.ocv),
+            "resistance_ohm": cell.resistance,
+            "resistance_soc_factor": _rows(cell.resistance_soc_factor),
+            "resistance_temperature_factor": _rows(
+                cell.resistance_temperature_factor, ZERO_CELSIUS
+            ),
+            "rc_resistance_ohm": cell.rc_resistance,
+            "rc_time_constant_s": cell.rc_time_constant,
+            "entropic_V_K": cell.entropic.y[0]
+            if cell.entropic.is_constant
+            else _rows(cell.entropic),
+            "min_voltage_V": cell.min_voltage,
+            "max_voltage_V": cell.max_voltage,
+            "initial_soc": cell.initial_soc,
+        }
+        return cls.model_validate({key: _tidy(value) for key, value in values.items()})
+
+    def resolved(self, base: "CellTable | None" = None) -> "CellTable":
+        """With every key filled in, from `base` or else from the preset."""
+        if base is None or self.preset is not None:
+            base = _preset(self.preset or DEFAULT_PRESET)
+        values = {key: value for key, value in vars(self).items() if value is not None}
+        for whole, parts in _PARTS.items():
+            if self.given(*parts):
+                known = _spread(values.get(whole, getattr(base, whole)), len(parts))
+                values[whole] = [values.pop(k, old) for k, old in zip(parts, known, strict=True)]
+        return base.model_copy(update=values)
+
+    def parameters(self) -> CellParameters:
+        """A resolved table, in SI units."""
+        v: dict[str, Any] = vars(self)
+        conductivity, entropic = _spread(v["conductivity_W_mK"], 2), v["entropic_V_K"]
+        heat_map = None if v["heat_map"] == "even" else v["heat_map"]
+        if heat_map == "tabs":
+            heat_map = tab_heat_map(v["tab_ratio"], v["tab_edge"])
+        return CellParameters(
+            width=v["width_mm"] / 1e3,
+            height=v["height_mm"] / 1e3,
+            thickness=v["thickness_mm"] / 1e3,
+            nodes=v["grid"],
+            density=v["density_kg_m3"],
+            specific_heat=v["specific_heat_J_kgK"],
+            conductivity_x=conductivity[0],
+            conductivity_y=conductivity[1],
+            edge_loss=_spread(v["edge_loss_per_m"], 4),
+            face_loss=_spread(v["face_loss_W_m2K"], 2),
+            heat_map=heat_map,
+            capacity=v["capacity_Ah"] * 3600,
+            ocv=_curve(v["ocv_V"]),
+            resistance=v["resistance_ohm"],
+            resistance_soc_factor=_curve(v["resistance_soc_factor"]),
+            resistance_temperature_factor=_curve(v["resistance_temperature_factor"], ZERO_CELSIUS),
+            rc_resistance=v["rc_resistance_ohm"],
+            rc_time_constant=v["rc_time_constant_s"],
+            entropic=_curve(entropic if isinstance(entropic, list) else [[0.0, entropic]]),
+            min_voltage=v["min_voltage_V"],
+            max_voltage=v["max_voltage_V"],
+            initial_soc=v["initial_soc"],
+        )
+
+    @property
+    def initial_temperature(self) -> float | None:
+        celsius = self.initial_temperature_C
+        return None if celsius is None else celsius + ZERO_CELSIUS
+
+
+@cache
+def _preset(name: str) -> CellTable:
+    extras = {"preset": name, "tab_edge": "top", "tab_ratio": 2.0}
+    return CellTable.describe(PRESETS[name]).model_copy(update=extras)
+
+
+def _spread(value: Any, count: int) -> Any:
+    return tuple(value) if isinstance(value, list) else (value,) * count
+
+
+def _curve(rows: list[list[float]], shift: float = 0.0) -> Curve:
+    return _shifted_curve(tuple(zip(*rows, strict=True)), shift)
+
+
+@lru_cache(maxsize=64)
+def _shifted_curve(columns: tuple[tuple[float, ...], ...], shift: float) -> Curve:
+    curve = Curve(tuple(x + shift for x in columns[0]), columns[1])
+    return Curve.constant(curve.y[0]) if curve.is_constant else curve
+
+
+def _rows(curve: Curve, shift: float = 0.0) -> tuple[tuple[float, float], ...]:
+    if curve.is_constant:
+        return ((0.0, curve.y[0]),)
+    return tuple((x - shift, y) for x, y in zip(curve.x, curve.y, strict=True))
+
+
+def _tidy(value: Any) -> Any:
+    """Lists for tuples, and numbers without the dust of a unit conversion."""
+    if isinstance(value, tuple):
+        return [_tidy(item) for item in value]
+    return float(f"{value:.12g}") if isinstance(value, float) else value

@@ -1,0 +1,71 @@
+"""The `[detector]` keys of the likelihood detector."""
+
+from dataclasses import asdict, replace
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from hotzone.blocks.detectors.likelihood.settings import PRESETS, Uncertainty
+from hotzone.scenarios.formats.section import Section
+
+MAX_MARGIN = 100.0
+Share = Annotated[float, Field(ge=0, le=10)]
+Amount = Annotated[float, Field(ge=0, le=1000)]
+
+# Each key's field of `Uncertainty`, and its unit in SI.
+_FIELDS = {
+    "heat": ("heat", 1.0),
+    "heat_spread": ("heat_spread", 1.0),
+    "heat_drift": ("heat_drift", 1.0),
+    "voltage_V": ("voltage", 1.0),
+    "conductivity": ("conductivity", 1.0),
+    "face_loss": ("face_loss", 1.0),
+    "edge_loss": ("edge_loss", 1.0),
+    "offset_K": ("offset", 1.0),
+    "lag_s": ("lag", 1.0),
+    "wander_K": ("wander", 1.0),
+    "ambient_K": ("ambient", 1.0),
+    "ambient_drift_K_h": ("ambient_drift", 1 / 3600),
+    "stray_heat_W": ("stray_heat", 1.0),
+    "neighbour_heat": ("extra_heat", 1.0),
+    "margin": ("margin", 1.0),
+}
+
+
+class UncertaintyTable(Section):
+    """How far a healthy cell may be from `[cell]`. A key left out comes from the preset."""
+
+    preset: Literal["typical", "well-known"] = "typical"
+    heat: Share | None = None
+    heat_spread: Share | None = None
+    heat_drift: Share | None = None
+    voltage_V: Share | None = None
+    conductivity: Share | None = None
+    face_loss: Share | None = None
+    edge_loss: Share | None = None
+    offset_K: Amount | None = None
+    lag_s: Amount | None = None
+    wander_K: Amount | None = None
+    ambient_K: Amount | None = None
+    ambient_drift_K_h: Amount | None = None
+    stray_heat_W: Amount | None = None
+    neighbour_heat: Share | None = None
+    margin: Annotated[float, Field(ge=1, le=MAX_MARGIN)] | None = None
+
+    @classmethod
+    def describe(cls, uncertainty: Uncertainty) -> "UncertaintyTable":
+        """The table that gives these values, to three digits."""
+        values = asdict(uncertainty)
+        return cls.model_validate(
+            {key: float(f"{values[name] / unit:.3g}") for key, (name, unit) in _FIELDS.items()}
+        )
+
+    def parameters(self) -> Uncertainty:
+        given = {
+            _FIELDS[key][0]: getattr(self, key) * _FIELDS[key][1] for key in self.given(*_FIELDS)
+        }
+        return replace(PRESETS[self.preset], **given)
+
+
+class LikelihoodKeys(Section):
+    uncertainty: UncertaintyTable = Field(default_factory=UncertaintyTable)

@@ -1,0 +1,137 @@
+"""A whole scenario file."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Annotated, Any, Self
+
+from pydantic import Field, JsonValue, PrivateAttr, field_validator, model_validator
+
+from hotzone.blocks.cell.parameters import CellParameters
+from hotzone.blocks.checks import InputError
+from hotzone.blocks.core import ZERO_CELSIUS
+from hotzone.blocks.noise import MAX_SEED
+from hotzone.scenarios.formats.log_table import LogTable
+from hotzone.scenarios.formats.section import (
+    Celsius,
+    NonNegative,
+    Section,
+    Table,
+    refuse_other_format,
+)
+from hotzone.scenarios.setup.cell import CellTable
+from hotzone.scenarios.setup.detector import DetectorTable
+from hotzone.scenarios.setup.faults import FaultTable
+from hotzone.scenarios.setup.fmu import FmuTable
+from hotzone.scenarios.setup.load import LoadTable, ProtectionTable
+from hotzone.scenarios.setup.pack import PackTable
+from hotzone.scenarios.setup.sensors import PlacementTable, SensorsTable
+
+FORMAT = 1
+
+
+class BlockTable(Section):
+    """A user's own block, from a module that Python can import."""
+
+    name: str
+    type: Annotated[str, Field(pattern=r"^\w+(\.\w+)*:\w+$")]
+    parameters: dict[str, JsonValue] = Field(default_factory=dict)
+    inputs: dict[str, str] = Field(default_factory=dict)
+    outputs: dict[str, str] = Field(default_factory=dict)
+
+
+class OutputTable(Section):
+    field: bool = False
+    grace_s: NonNegative = 120.0
+
+
+def _left_out(table: type[Section]) -> Any:
+    """A table's default. Tables are frozen, so all scenarios share one."""
+    shared = cache(table)
+    return Field(default_factory=lambda: shared())
+
+
+class Scenario(Section):
+    """A validated scenario or setup, in the file's own units. Get one from `load`."""
+
+    format: int = FORMAT
+    name: str | None = None
+    description: str | None = None
+    duration_s: Annotated[float, Field(gt=0, le=1e9)] | None = None
+    sample_time_s: Annotated[float, Field(ge=1e-4, le=1e6)] = 0.1
+    seed: Annotated[int, Field(ge=0, le=MAX_SEED)] = 0
+    ambient_C: Celsius = 25.0
+    ambient_change_K: Table | None = None
+    cell: CellTable = _left_out(CellTable)
+    plant: CellTable = _left_out(CellTable)
+    pack: PackTable | None = None
+    load: LoadTable = _left_out(LoadTable)
+    sensors: SensorsTable = _left_out(SensorsTable)
+    placement: PlacementTable = _left_out(PlacementTable)
+    detector: DetectorTable = _left_out(DetectorTable)
+    protection: ProtectionTable | None = None
+    faults: list[FaultTable] = Field(default_factory=list, max_length=10_000)
+    blocks: list[BlockTable] = Field(default_factory=list, max_length=1_000)
+    fmu: list[FmuTable] = Field(default_factory=list, max_length=1_000)
+    log: list[LogTable] = Field(default_factory=list, max_length=1_000)
+    output: OutputTable = _left_out(OutputTable)
+
+    _source: str = PrivateAttr("scenario")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_format(cls, data: Any) -> Any:
+        refuse_other_format(data, FORMAT)
+        return data
+
+    @field_validator("ambient_change_K")
+    @classmethod
+    def _starts_at_zero(cls, table: list[list[float]] | None) -> list[list[float]] | None:
+        return [[0.0, 0.0], *table] if table and table[0][0] > 0 else table
+
+    @model_validator(mode="after")
+    def _cells_exist(self) -> Self:
+        if self.pack is None:
+            named = [f.cell for f in self.faults] + [f.cell for f in self.sensors.faults]
+            if max([1, *named, *(self.sensors.cells or ())]) > 1:
+                raise ValueError("a fault or sensor names a cell above 1, but there is no [pack]")
+        return self
+
+    @property
+    def source(self) -> str:
+        """The file or built-in name that this came from, for messages."""
+        return self._source
+
+    @contextmanager
+    def blaming(self, key: str = "") -> Iterator[None]:
+        """Put the file and the key before the message of any `InputError` raised inside."""
+        try:
+            yield
+        except InputError as error:
+            if str(error).startswith(f"{self.source}: "):
+                raise
+            raise InputError(f"{self.source}: {key}{': ' * bool(key)}{error}") from None
+
+    @property
+    def ambient(self) -> float:
+        """In kelvin."""
+        return self.ambient_C + ZERO_CELSIUS
+
+    @property
+    def sensor_period(self) -> float:
+        """Seconds between readings, at which the detector runs too."""
+        return self.sensors.sample_time_s or self.sample_time_s
+
+    @property
+    def plant_table(self) -> CellTable:
+        return self.plant.resolved(self.cell.resolved())
+
+    def cell_parameters(self) -> CellParameters:
+        """What the detector believes."""
+        with self.blaming("cell"):
+            return self.cell.resolved().parameters()
+
+    def plant_parameters(self) -> CellParameters:
+        """The simulated cell."""
+        with self.blaming("plant"):
+            return self.plant_table.parameters()
