@@ -27,8 +27,8 @@ class Measurements:
     """The first sample's time, on the logs' own clock."""
     sample_time: float
     current: Array
-    voltage: Array
-    """NaN where it is not measured."""
+    group_voltages: Array
+    """Shaped (samples, series groups): one column for a cell. NaN where it is not measured."""
     ambient: Array
     readings: Array
     """Shaped (samples, sensors). NaN where there is none."""
@@ -48,12 +48,17 @@ class Measurements:
     def time(self) -> Array:
         return np.round(self.start + np.arange(len(self), dtype=float) * self.sample_time, 9)
 
+    @property
+    def voltage(self) -> Array:
+        groups = self.group_voltages
+        return groups[:, 0] if groups.shape[1] == 1 else np.sum(groups, axis=1)
+
     def part(self, first: int, stop: int) -> "Measurements":
         return replace(
             self,
             start=self.start + first * self.sample_time,
             current=self.current[first:stop],
-            voltage=self.voltage[first:stop],
+            group_voltages=self.group_voltages[first:stop],
             ambient=self.ambient[first:stop],
             readings=self.readings[first:stop],
         )
@@ -123,7 +128,7 @@ def combine(
                 f"{level - ZERO_CELSIUS:.1f} °C; if the cell starts warm, set ambient_C."
             )
     return Measurements(
-        *(start, dt, current, voltage, surroundings, readings, assumed, gaps),
+        *(start, dt, current, voltage[:, None], surroundings, readings, assumed, gaps),
         warnings=tuple(warnings),
         tables=tuple(log.keys for log in logs),
         sensor_columns=tuple(channel.column for _, channel in thermometers),
