@@ -1,21 +1,24 @@
 """The block interface: ports, state, and the ways to advance."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, TypeAlias
+from functools import cached_property, partialmethod
+from typing import Any, ClassVar, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hotzone.blocks.checks import InputError, require
+from hotzone.blocks.memory import undo_steps
 
 Array: TypeAlias = NDArray[np.float64]
 State: TypeAlias = dict[str, NDArray[Any]]
 Signals: TypeAlias = dict[str, Array]
 Steps: TypeAlias = float | Array
 """Step lengths in seconds: one number when they are all equal, else one for each row."""
+AnyArray = TypeVar("AnyArray", bound=NDArray[Any])
 
 TIME_TOLERANCE = 1e-7
 """Seconds within which two instants are the same, so that 0.1 + 0.2 reaches 0.3."""
@@ -60,6 +63,23 @@ class Block:
     outputs: tuple[Port, ...] = ()
     sample_time: float | None = None
     """The period of a sampled block. None: the block takes steps of any length."""
+    batchable: bool = False
+    """Opts in to a campaign's reuse of one run for others: see scenarios/campaigns/batching.py."""
+    _written: ClassVar[dict[str, Any]] = {}
+    """The first `step` and `advance` that a class of this line wrote itself."""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        """Tie the method that is left out to the one that is written, so `super()` works too."""
+        super().__init_subclass__(**options)
+        parent = next(i for i, kind in enumerate(cls.__mro__) if i and issubclass(kind, Block))
+        own = {name for kind in cls.__mro__[:parent] for name in vars(kind)}
+        written = {name: getattr(cls, name) for name in own & {"step", "advance"}}
+        cls._written = written | cls._written
+        if written and "batchable" not in own:
+            cls.batchable = False
+        for name, other, tie in (("step", "advance", _by_steps), ("advance", "step", _one_row)):
+            if list(written) == [name]:
+                setattr(cls, other, partialmethod(tie, written[name]))
 
     def initial_state(self) -> State:
         """Everything that changes as the block runs, at its starting value."""
@@ -72,8 +92,35 @@ class Block:
     @property
     def can_restore(self) -> bool:
         """Whether `save` holds everything. A bare `step` may keep its memory elsewhere."""
-        kind = type(self)
-        return kind.initial_state is not Block.initial_state or kind.step is Block.step
+        return type(self).initial_state is not Block.initial_state or "step" not in self._written
+
+    def checkpoint(self) -> Callable[[], None] | None:
+        """A call that brings the block back to now, with what a user's class keeps in attributes.
+
+        None if it holds something that can't go back, such as an open file.
+        """
+        saved = self.save()
+        steps = [] if type(self).__module__.startswith("hotzone.") else undo_steps(vars(self))
+
+        def go_back() -> None:
+            for step in steps or ():
+                step()
+            self.restore(saved)
+
+        return None if steps is None else go_back
+
+    @contextmanager
+    def trial(self) -> Iterator[None]:
+        """Whatever moves the block inside is undone."""
+        if (go_back := self.checkpoint()) is None:
+            raise InputError(
+                f"{type(self).__name__} holds an iterator or an open file, so a trial step can't "
+                "be undone: keep its memory in `state`, or give it an `output` method"
+            )
+        try:
+            yield
+        finally:
+            go_back()
 
     def reset(self) -> None:
         self.restore(self.initial_state())
@@ -90,22 +137,23 @@ class Block:
 
     def step(self, t: float, dt: float, *args: Any, **inputs: Any) -> Mapping[str, Any]:
         """Return the outputs at `t`, then move to `t + dt`. Inputs go by port name."""
-        if type(self).advance is Block.advance:
+        if "advance" not in self._written:
             raise NotImplementedError(f"{type(self).__name__} must define step or advance")
-        require(not args, "give inputs by name, as in step(t, dt, current=50)")
-        return {name: rows[0] for name, rows in self.span([t], dt, **inputs).items()}
+        return _one_row(self, self._written["advance"], t, dt, *args, **inputs)
 
     def output(self, t: float, **inputs: Any) -> Mapping[str, Any]:
         """Return the outputs at `t` and leave the state as it is."""
-        saved = self.save()
-        try:
-            row = {name: rows[0] for name, rows in self._input_rows(1, inputs).items()}
-            return self.step(t, self.sample_time or 0.0, **row)
-        finally:
-            self.restore(saved)
+        row = {name: rows[0] for name, rows in self._input_rows(1, inputs).items()}
+        with self.trial():
+            values = self.step(t, self.sample_time or 0.0, **row)
+            return {name: np.array(value)[()] for name, value in values.items()}
 
     def span(self, t: ArrayLike, dt: ArrayLike, **inputs: ArrayLike) -> Signals:
         """Do one `step` for each time in `t`. An input is one value, or one for each row."""
+        times, lengths = self._timing(t, dt)
+        return self.advance(times, lengths, **self._input_rows(len(times), inputs))
+
+    def _timing(self, t: ArrayLike, dt: ArrayLike) -> tuple[Array, Steps]:
         times = np.atleast_1d(np.asarray(t, dtype=float))
         steps = np.asarray(dt, dtype=float)
         require(times.ndim == 1 and len(times), "t must hold one time for each row")
@@ -114,28 +162,25 @@ class Block:
         period = self.sample_time
         if period is not None and np.any(np.abs(steps - period) > TIME_TOLERANCE):
             raise InputError(f"{type(self).__name__} is sampled: dt must be {period} s")
-        lengths = period or (steps if steps.ndim else float(steps))
-        return self.advance(times, lengths, **self._input_rows(len(times), inputs))
+        return times, period or (steps if steps.ndim else float(steps))
 
     def advance(self, t: Array, dt: Steps, *args: Any, **inputs: Any) -> Signals:
         """The unchecked core of `span`: every input is there, with one row for each time.
 
         Inputs may be read-only views. One that is constant may be a `held` view.
         """
-        result = {port.name: np.empty((len(t), *port.shape)) for port in self.outputs}
-        for row, (time, length) in enumerate(zip(t, np.broadcast_to(dt, t.shape), strict=True)):
-            values = self.step(float(time), float(length), **{k: v[row] for k, v in inputs.items()})
-            for port in self.outputs:
-                try:
-                    result[port.name][row] = values[port.name]
-                except (KeyError, TypeError, ValueError):
-                    raise InputError(
-                        f"{type(self).__name__}.step must return a dict with {port.name!r}, "
-                        f"of size {port.size or 1}"
-                    ) from None
+        return _by_steps(self, type(self).step, t, dt, **inputs)
+
+    def keep_row(self, rows: Signals, row: int, values: Mapping[str, Any]) -> None:
+        """Copy what `step` or `output` returned into one row of each output."""
         for port in self.outputs:
-            self._require_finite(port, result[port.name])
-        return result
+            try:
+                rows[port.name][row] = values[port.name]
+            except (KeyError, TypeError, ValueError):
+                raise InputError(
+                    f"{type(self).__name__}.step must return a dict with {port.name!r}, "
+                    f"of size {port.size or 1}"
+                ) from None
 
     def _input_rows(self, count: int, given: Mapping[str, ArrayLike]) -> Signals:
         names = [port.name for port in self.inputs]
@@ -157,6 +202,32 @@ class Block:
     def _require_finite(self, port: Port, value: Array) -> None:
         if np.isinf(value).any() if port.may_be_missing else not np.isfinite(value).all():
             raise InputError(f"{type(self).__name__}.{port.name} is not a finite number")
+
+
+def _one_row(
+    block: Block, advance: Callable[..., Signals], /, t: float, dt: float, *args: Any, **inputs: Any
+) -> dict[str, Any]:
+    require(not args, "give inputs by name, as in step(t, dt, current=50)")
+    outputs = advance(block, *block._timing([t], dt), **block._input_rows(1, inputs))
+    return {name: rows[0] for name, rows in outputs.items()}
+
+
+def _by_steps(
+    block: Block, step: Callable[..., Any], /, t: Array, dt: Steps, **inputs: Array
+) -> Signals:
+    result = {port.name: np.empty((len(t), *port.shape)) for port in block.outputs}
+    for row, (time, length) in enumerate(zip(t, np.broadcast_to(dt, t.shape), strict=True)):
+        given = {name: rows[row] for name, rows in inputs.items()}
+        block.keep_row(result, row, step(block, float(time), float(length), **given))
+    for port in block.outputs:
+        block._require_finite(port, result[port.name])
+    return result
+
+
+def read_only(array: AnyArray) -> AnyArray:
+    """For an array that is cached or shared: a change to it would reach every later run."""
+    array.flags.writeable = False
+    return array
 
 
 def held(value: ArrayLike, rows: int) -> Array:

@@ -12,7 +12,7 @@ from hotzone.blocks.cell.grid import Grid, Place
 from hotzone.blocks.cell.modes import Modes
 from hotzone.blocks.cell.parameters import CellParameters
 from hotzone.blocks.checks import require
-from hotzone.blocks.core import Array
+from hotzone.blocks.core import Array, read_only
 
 _RESPONSE_TIME = 300.0
 
@@ -55,12 +55,12 @@ class SensorLayout:
     @cached_property
     def weights(self) -> Array:
         """The output matrix C, shaped (sensors, nodes)."""
-        return np.array([self.grid.weights(place) for place in self.places])
+        return read_only(np.array([self.grid.weights(place) for place in self.places]))
 
     @cached_property
     def positions(self) -> Array:
         """(x, y) of each sensor."""
-        return self.weights @ self.grid.positions
+        return read_only(self.weights @ self.grid.positions)
 
     @cached_property
     def mask(self) -> Array:
@@ -68,7 +68,7 @@ class SensorLayout:
         mask = np.zeros((self.grid.size, len(self.zones)))
         for index, zone in enumerate(self.zones):
             mask[np.array(zone, dtype=int) - 1, index] = 1.0
-        return mask
+        return read_only(mask)
 
     def zone_of(self, place: Place) -> int:
         """The zone that takes most of the heat of a source at this place."""

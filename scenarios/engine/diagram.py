@@ -147,6 +147,14 @@ class Diagram:
                 del waiting[name]
         return order, feedback
 
+    def upstream(self, names: list[str], wires: list[Wire] | None = None) -> set[str]:
+        """The blocks that feed these, directly or not."""
+        found, frontier, along = set[str](), set(names), self.wires if wires is None else wires
+        while frontier:
+            frontier = {w.source.block for w in along if w.target.block in frontier} - found
+            found |= frontier
+        return found
+
     def _rewire(self, wires: list[Wire]) -> None:
         self.wires, self._driven = [], {}
         for wire in wires:
@@ -157,11 +165,8 @@ class Diagram:
         late = {wire.target.port.name for wire in unmet[name]}
         if any(port.depends_on is None or late & {*port.depends_on} for port in block.outputs):
             return False
-        upstream, frontier = set[str](), {name}
-        while frontier:
-            frontier = {wire.source.block for each in frontier for wire in unmet[each]} - upstream
-            upstream |= frontier
-        return name in upstream and (block.can_restore or type(block).output is not Block.output)
+        is_looped = name in self.upstream([name], [w for wires in unmet.values() for w in wires])
+        return is_looped and (block.can_restore or type(block).output is not Block.output)
 
     def _block(self, name: str) -> Block:
         if name not in self.blocks:

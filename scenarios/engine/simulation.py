@@ -12,19 +12,18 @@ from numpy.typing import ArrayLike, NDArray
 from hotzone.blocks.checks import require, require_positive
 from hotzone.blocks.core import TIME_TOLERANCE, Array, Block, Signals, Steps, held
 from hotzone.scenarios.engine.diagram import Diagram, End, Wire
+from hotzone.scenarios.engine.loop import TICKS, Loop
 from hotzone.scenarios.engine.threads import one_thread
 from hotzone.scenarios.engine.trace import Trace
 
 Ticks: TypeAlias = NDArray[np.int64]
-"""Times in whole nanoseconds, so that the grids of different rates meet exactly."""
 Outputs: TypeAlias = dict[str, Signals]
 Progress: TypeAlias = Callable[[float], None]
 """Is told the part of the work that is done, from 0 to 1."""
 
 MIN_SAMPLE_TIME, MAX_DURATION, MAX_STEPS = 1e-4, 1e9, 100_000_000
-_TICKS = 1_000_000_000
-_SLACK = round(TIME_TOLERANCE * _TICKS)
-_SPAN_ROWS, _SPAN_VALUES, _NARROW = 2**16, 2**20, 16
+_SLACK = round(TIME_TOLERANCE * TICKS)
+_SPAN_ROWS, _SPAN_VALUES, _NARROW, _STEPPED_ROWS = 2**16, 2**20, 16, 256
 
 # glibc hands memory back to the system after every span, and faults it in again, until it has
 # seen a larger block freed. This one is never touched, so it costs nothing.
@@ -60,7 +59,8 @@ class Simulation:
         self._span = self._max_span
         self._latest: Outputs = {}
         self._triggers: list[tuple[End, simpy.Event]] = []
-        self._now = 0
+        self._loop = Loop(diagram, self._order, self._feedback, self._periods)
+        self._now = self._changes_in_a_row = 0
 
     def set(self, port: str, value: ArrayLike) -> None:
         """Give an unwired input a new value, from now on."""
@@ -97,7 +97,7 @@ class Simulation:
         """
         require(self._now == 0, "a Simulation runs once: make another for the next run")
         require(0 <= duration <= MAX_DURATION, f"the duration must be 0 to {MAX_DURATION:g} s")
-        samples = math.floor(duration * _TICKS / self._period * (1 + 1e-8))
+        samples = math.floor(duration * TICKS / self._period * (1 + 1e-8))
         steps = samples * self._period // min(self._grids)
         require(steps <= MAX_STEPS, f"the run has {steps:,} steps: the limit is {MAX_STEPS:,}")
         blocks = self.diagram.blocks
@@ -105,7 +105,7 @@ class Simulation:
             ports = [(name, port) for name, block in blocks.items() for port in block.outputs]
             record = [f"{name}.{port.name}" for name, port in ports if (port.size or 1) <= _NARROW]
         trace = Trace(
-            np.arange(samples + 1) * self._period / _TICKS,
+            np.arange(samples + 1) * self._period / TICKS,
             {name: self.diagram.output(name) for name in record},
             {name: self.diagram.output(name) for name in thin},
             set(stepwise),
@@ -124,12 +124,12 @@ class Simulation:
         env = self.env
         while True:
             # Let everything that is due now happen, before the blocks move on.
-            while (upcoming := env.peek() * _TICKS) <= self._now + _SLACK:
+            while (upcoming := env.peek() * TICKS) <= self._now + _SLACK:
                 yield env.timeout(max(env.peek() - env.now, 0.0))
             if self._now >= end:
                 break
-            horizon = end if upcoming >= end else self._snapped(np.array([upcoming / _TICKS]))[0]
-            edges = self._edges(int(horizon))
+            horizon = end if upcoming >= end else self._snapped(np.array([upcoming / TICKS]))[0]
+            edges = self._edges(int(horizon), self._rows())
             undisturbed = upcoming > end + _SLACK and not (self._feedback or self._triggers)
             if overrun and undisturbed and edges[-1] == end:
                 edges = np.append(edges, end + self._period)
@@ -138,32 +138,49 @@ class Simulation:
             self._now = int(edges[-1])
             if progress is not None:
                 progress(min(self._now / end, 1.0))
-            yield env.timeout(max(self._now / _TICKS - env.now, 0.0))
+            yield env.timeout(max(self._now / TICKS - env.now, 0.0))
             for port, event in list(self._triggers):
                 if _value(outputs, port)[-1].max() > 0:
                     self._triggers.remove((port, event))
                     event.succeed()
         if self._now == end:
             last = np.array([end, end + self._period])
-            self._keep(trace, last[:1], self._sweep(last, self._guesses(1), peek=self._order))
+            blocks = self.diagram.blocks.items()
+            peek = [n for n, b in blocks if type(b).output is not Block.output or b.checkpoint()]
+            self._keep(trace, last[:1], self._sweep(last, self._guesses(1), peek))
 
     def _snapped(self, times: Array) -> Ticks:
         """Seconds to ticks. A time that misses a sample only by rounding lands on it."""
-        ticks = np.round(times * _TICKS).astype(np.int64)
+        ticks = np.round(times * TICKS).astype(np.int64)
         for period in self._grids:
             nearest = (ticks + period // 2) // period * period
             ticks = np.where(np.abs(ticks - nearest) <= _SLACK, nearest, ticks)
         return ticks
 
-    def _edges(self, horizon: int) -> Ticks:
+    def _rows(self) -> int:
+        """How many steps the next span may take. What can't be replayed takes one at a time."""
+        if self._is_stepping():
+            return min(_STEPPED_ROWS, self._max_span)
+        may_replay, blocks = self._feedback or self._triggers, self.diagram.blocks.values()
+        if (
+            may_replay
+            and self._span > 1
+            and not all(b.can_restore and b.checkpoint() for b in blocks)
+        ):
+            return 1
+        return self._span
+
+    def _is_stepping(self) -> bool:
+        """Whether the feedback changes at every step, so that no span could hold it."""
+        return self._changes_in_a_row > 2 and self._loop.is_steady and not self._triggers
+
+    def _edges(self, horizon: int, rows: int) -> Ticks:
         """The start of each step of the next span, and the end of the last."""
         now, finest = self._now, min(self._grids)
-        may_replay = bool(self._feedback or self._triggers)
-        blocks = self.diagram.blocks.values()
-        rows = 1 if may_replay and not all(block.can_restore for block in blocks) else self._span
         stop = min(horizon, (now // finest + rows) * finest)
+        blocks = self.diagram.blocks.values()
         inner = [np.arange(now // period * period + period, stop, period) for period in self._grids]
-        jumps = np.concatenate([block.breakpoints(now / _TICKS, stop / _TICKS) for block in blocks])
+        jumps = np.concatenate([block.breakpoints(now / TICKS, stop / TICKS) for block in blocks])
         if len(jumps):
             ticks = self._snapped(jumps)
             ticks = ticks[(ticks > now) & (ticks < stop) & (ticks % self._period != 0)]
@@ -178,26 +195,33 @@ class Simulation:
         if not (self._feedback or self._triggers):
             self._span = self._max_span
             return edges, self._sweep(edges, guesses)
+        if self._is_stepping():
+            outputs = self._loop.step(edges, self._values, self._latest)
+            self._sweep(edges, {}, outputs=outputs)
+            if not any(np.ptp(_value(outputs, w.source), axis=0).any() for w in self._feedback):
+                self._changes_in_a_row = 0
+            return edges, outputs
         if count == 1:
             late = list(dict.fromkeys(wire.target.block for wire in self._feedback))
             outputs = self._sweep(edges, guesses, peek=late)
             for name in late:
                 self._run(name, edges, self._inputs(name, 1, outputs, {}), peek=False)
         else:
-            saved = {name: block.save() for name, block in blocks.items()}
+            checkpoints = [block.checkpoint() for block in blocks.values()]
             outputs = self._sweep(edges, guesses)
         cut = np.zeros(count, dtype=bool)
         for wire, guess in guesses.items():
             cut |= (_value(outputs, wire.source) != guess).reshape(count, -1).any(axis=1)
         for port, _ in self._triggers:
             cut |= (_value(outputs, port) > 0).reshape(count, -1).any(axis=1)
+        self._changes_in_a_row = (self._changes_in_a_row + 1) * bool(cut[0])
         if not cut.any():
             self._span = min(2 * self._span, self._max_span)
             return edges, outputs
         self._span = done = int(cut.argmax()) + 1
         if count > 1:
-            for name, block in blocks.items():
-                block.restore(saved[name])
+            for go_back in filter(None, checkpoints):
+                go_back()
             known = {wire: _value(outputs, wire.source)[:done] for wire in self._feedback}
             outputs = self._sweep(edges[: done + 1], known)
         return edges[: done + 1], outputs
@@ -214,13 +238,18 @@ class Simulation:
         }
 
     def _sweep(
-        self, edges: Ticks, feedback: dict[Wire, Array], peek: Sequence[str] = ()
+        self,
+        edges: Ticks,
+        feedback: dict[Wire, Array],
+        peek: Sequence[str] = (),
+        outputs: Outputs | None = None,
     ) -> Outputs:
-        outputs: Outputs = {}
-        timing = _timing(edges)
+        """Advance every block that has no `outputs` yet."""
+        outputs, timing = {} if outputs is None else outputs, _timing(edges)
         for name in self._order:
-            inputs = self._inputs(name, len(edges) - 1, outputs, feedback)
-            outputs[name] = self._run(name, edges, inputs, name in peek, timing)
+            if name not in outputs:
+                inputs = self._inputs(name, len(edges) - 1, outputs, feedback)
+                outputs[name] = self._run(name, edges, inputs, name in peek, timing)
         return outputs
 
     def _inputs(
@@ -256,7 +285,8 @@ class Simulation:
     ) -> Signals:
         """Advance one block. A sampled one sees only its own samples, and holds between them."""
         block, (t, dt) = self.diagram.blocks[name], timing or _timing(edges)
-        advance = partial(_peek, block) if peek else block.advance
+        advance = block.advance if type(block).span is Block.span else block.span
+        advance = partial(_peek, block) if peek else advance
         if name not in self._periods:
             return advance(t, dt, **inputs)
         period = self._periods[name]
@@ -277,7 +307,7 @@ class Simulation:
 
     def _keep(self, trace: Trace, starts: Ticks, outputs: Outputs) -> None:
         on_grid = starts // self._period * self._period == starts  # far quicker than %
-        trace.extend(starts / _TICKS, np.flatnonzero(on_grid), outputs)
+        trace.extend(starts / TICKS, np.flatnonzero(on_grid), outputs)
         self._latest = {
             name: {port: rows[-1:].copy() for port, rows in ports.items()}
             for name, ports in outputs.items()
@@ -288,13 +318,13 @@ def _period(sample_time: float) -> int:
     require_positive(sample_time=sample_time)
     within = MIN_SAMPLE_TIME <= sample_time <= MAX_DURATION
     require(within, f"a sample time must be {MIN_SAMPLE_TIME:g} to {MAX_DURATION:g} s")
-    return round(sample_time * _TICKS)
+    return round(sample_time * TICKS)
 
 
 def _timing(edges: Ticks) -> tuple[Array, Steps]:
     lengths = np.diff(edges)
     even = lengths.min() == lengths.max()
-    return edges[:-1] / _TICKS, int(lengths[0]) / _TICKS if even else lengths / _TICKS
+    return edges[:-1] / TICKS, int(lengths[0]) / TICKS if even else lengths / TICKS
 
 
 def _value(outputs: Outputs, end: End) -> Array:
@@ -306,7 +336,5 @@ def _peek(block: Block, t: Array, dt: Steps, /, **inputs: Array) -> Signals:
     if type(block).output is not Block.output:
         values = block.output(float(t[0]), **{name: rows[0] for name, rows in inputs.items()})
         return {port.name: held(values[port.name], 1) for port in block.outputs}
-    saved = block.save()
-    outputs = block.advance(t, dt, **inputs)
-    block.restore(saved)
-    return outputs
+    with block.trial():
+        return {name: np.array(rows) for name, rows in block.advance(t, dt, **inputs).items()}
