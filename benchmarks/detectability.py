@@ -10,9 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from hotzone.scenarios import load, run
+from hotzone.scenarios import detectability, load, run
 from hotzone.scenarios.design.placing import place
-from hotzone.scenarios.design.sensitivity import detectability
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "support"))
 from hidden_fault import trial

@@ -22,7 +22,8 @@ def undo_steps(holder: object) -> list[Callable[[], object]] | None:
         item = waiting.pop()
         if id(item) in seen or isinstance(item, _CONSTANT):
             continue
-        seen[id(item)], inside = item, ()
+        seen[id(item)] = item
+        inside: tuple[Any, ...] = ()
         if isinstance(item, np.ndarray):
             steps += [partial(np.copyto, item, item.copy())] if item.flags.writeable else []
         elif isinstance(item, dict | set):

@@ -13,7 +13,7 @@ from hotzone.scenarios.setup.scenario import Scenario
 if TYPE_CHECKING:
     from hotzone.scenarios.campaigns import Campaign, CampaignResult, load_campaign, run_campaign
     from hotzone.scenarios.design.placing import place
-    from hotzone.scenarios.design.sensitivity import detectability
+    from hotzone.scenarios.design.sensitivity.mapping import detectability
     from hotzone.scenarios.exchange import export
     from hotzone.scenarios.logs import inspect
     from hotzone.scenarios.measured.diagnosis import diagnose
@@ -32,7 +32,7 @@ _ON_DEMAND = {
     "fit": "measured.fitting",
     "inspect": "logs",
     "place": "design.placing",
-    "detectability": "design.sensitivity",
+    "detectability": "design.sensitivity.mapping",
     "run_study": "study",
 }
 

@@ -21,14 +21,11 @@ from hotzone.blocks.detectors.decision import Decision
 from hotzone.blocks.detectors.zones.zone_filter import ZoneFilter
 from hotzone.blocks.sensors import SensorArray
 from hotzone.scenarios.campaigns import quick_plant
-from hotzone.scenarios.runs.assembly import (
-    Rig,
-    assemble,
-    known_faults,
-    scenario_faults,
-    sensor_array,
-)
+from hotzone.scenarios.runs.assembly import assemble
 from hotzone.scenarios.runs.detectors.zone_filters import ZoneFilterBank, read_alarms
+from hotzone.scenarios.runs.drives import known_faults, scenario_faults
+from hotzone.scenarios.runs.plant import sensor_array
+from hotzone.scenarios.runs.rig import Rig
 from hotzone.scenarios.runs.running import fault_warnings, run_rig
 from hotzone.scenarios.runs.scoring import Truth, score
 from hotzone.scenarios.setup.loading import load

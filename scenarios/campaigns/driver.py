@@ -15,20 +15,22 @@ from hotzone.scenarios.campaigns.backlog import Backlog
 from hotzone.scenarios.campaigns.plan import Campaign, load_campaign
 from hotzone.scenarios.campaigns.store import Store
 from hotzone.scenarios.campaigns.summary import summarise
+from hotzone.scenarios.campaigns.verdict import message_lines, verdict
 from hotzone.scenarios.campaigns.work import Part, Workshop
 from hotzone.scenarios.engine.simulation import Progress
 from hotzone.scenarios.engine.threads import one_thread
-from hotzone.scenarios.formats.files import to_json, write_text
+from hotzone.scenarios.report.reported import Reported
 
 if TYPE_CHECKING:
-    from plotly.graph_objects import Figure
+    from hotzone.scenarios.report.page import Page
 
 MAX_WORKERS = 1024
+_MESSAGES = 3
 _TRIAL_SECONDS, _WORTH_A_CLUSTER_SECONDS = 0.3, 8.0
 
 
 @dataclass(frozen=True, repr=False)
-class CampaignResult:
+class CampaignResult(Reported):
     campaign: Campaign
     summary: dict[str, Any]
     """What summary.json holds."""
@@ -41,11 +43,26 @@ class CampaignResult:
         """results.parquet as a Polars data frame."""
         return pl.read_parquet(self.folder / "results.parquet", glob=False)
 
-    def figures(self) -> "dict[str, Figure]":
-        """The report's Plotly figures by name."""
+    def _lines(self) -> list[str]:
+        headline, *details = verdict(self.summary)
+        details += [
+            f"{'Met' if each['met'] else 'NOT MET'}: {each['requirement']} ({each['evidence']})."
+            for each in self.summary["requirements"]
+        ]
+        return [
+            f"{self.campaign.name}: {headline}",
+            *(f"  {line}" for line in details),
+            *message_lines("Error", self.summary["errors"][:_MESSAGES]),
+            *message_lines("Warning", self.summary["warnings"][:_MESSAGES]),
+        ]
+
+    def _warnings(self) -> list[str]:
+        return []  # they are counted, and stand in the lines
+
+    def _page(self) -> "Page":
         from hotzone.scenarios.campaigns.report import campaign_page
 
-        return campaign_page(self.campaign, self.summary).figures()
+        return campaign_page(self.campaign, self.summary)
 
 
 @one_thread()
@@ -80,11 +97,9 @@ def run_campaign(
                     progress(done / campaign.runs)
         store.merge()
         summary = summarise(campaign, pl.scan_parquet(store.results, glob=False))
-        write_text(store.folder / "summary.json", to_json(summary))
-        from hotzone.scenarios.campaigns.report import campaign_page
-
-        campaign_page(campaign, summary).write(store.folder / "report.html")
-    return CampaignResult(campaign, summary, store.folder)
+        result = CampaignResult(campaign, summary, store.folder)
+        result.write(store.folder)
+    return result
 
 
 def _parts(

@@ -74,8 +74,8 @@ def _healthy_time(
     faults: list[dict[str, Any]], summary: dict[str, Any], scenario: Scenario
 ) -> float:
     """The seconds in which an alarm could be raised, and would count as false."""
-    end, detector = summary["duration_s"], scenario.detector
-    healthy, since = 0.0, detector.settling_s if detector.kind == "zone-filters" else 0.0
+    end = summary["duration_s"]
+    healthy, since = 0.0, scenario.detector.blind_s
     for fault in sorted(faults, key=lambda fault: fault["start_s"]):
         healthy += max(min(fault["start_s"], end) - since, 0.0)
         stop = end if fault["stop_s"] is None else fault["stop_s"] + scenario.output.grace_s

@@ -18,9 +18,13 @@ def answer(
         result = work(progress)
     if out is not None:
         result.write(out)
+    tell(result, as_json, out)
+
+
+def tell(result: Reported, as_json: bool, folder: Path | None = None) -> None:
     if as_json:
         say_json(result.summary)
         return
     say([str(result)])
-    if out is not None:
-        say([f"Wrote the results to {out}: open {out / 'report.html'}"])
+    if folder is not None:
+        say([f"Wrote the results to {folder}: open {folder / 'report.html'}"])

@@ -28,7 +28,7 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Map the weakest lasting fault that the detector finds in time at each place."""
-    from hotzone.scenarios.design.sensitivity import detectability
+    from hotzone.scenarios.design.sensitivity.mapping import detectability
 
     scenario = load_with(name, settings)
     answer(

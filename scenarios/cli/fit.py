@@ -6,12 +6,12 @@ from typing import Annotated
 import typer
 
 from hotzone.blocks.checks import require
+from hotzone.scenarios.cli.answering import tell
 from hotzone.scenarios.cli.diagnose import LogFiles, SetupName
 from hotzone.scenarios.cli.options import AsJson, Settings, load_with
-from hotzone.scenarios.cli.terminal import progress_bar, say, say_json, warning_lines
+from hotzone.scenarios.cli.terminal import progress_bar, say
 from hotzone.scenarios.formats.files import require_folder
 from hotzone.scenarios.measured.fitting import fit
-from hotzone.scenarios.runs.verdict import counted, seconds
 
 
 def command(
@@ -35,19 +35,6 @@ def command(
     with progress_bar("Fitting") as progress:
         fitted = fit(setup, *logs or (), hold=hold or (), progress=progress)
     fitted.write(out)
-    summary = fitted.summary
-    if as_json:
-        say_json(summary)
-        return
-    length = seconds(sum(run["duration_s"] for run in summary["runs"]))
-    say(
-        [
-            f"Fitted on {counted(len(summary['runs']), 'run')}, {length} in all: the model is off "
-            f"by {summary['model_rmse_K']:.3f} K rms. ± is one standard deviation.",
-            *fitted.lines(),
-            f"Calibrated for {summary['false_alarms_per_hour']:g} false alarms an hour:",
-            *(f"  {key} = {value}" for key, value in summary["detector"].items()),
-            *warning_lines(summary["warnings"]),
-            f"Wrote {out}",
-        ]
-    )
+    tell(fitted, as_json)
+    if not as_json:
+        say([f"Wrote {out}"])

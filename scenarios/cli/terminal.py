@@ -8,9 +8,6 @@ from typing import Any, TextIO
 
 from hotzone.scenarios.engine.simulation import Progress
 from hotzone.scenarios.formats.files import to_json
-from hotzone.scenarios.report.text import zone_lines
-from hotzone.scenarios.runs.result import Result
-from hotzone.scenarios.runs.verdict import verdict
 
 _QUIET_SECONDS, _LOG_SECONDS = 1.0, 10.0
 
@@ -32,21 +29,6 @@ def say_json(value: dict[str, Any]) -> None:
 
 def warning_lines(warnings: Iterable[str]) -> list[str]:
     return [f"Warning: {warning}" for warning in warnings]
-
-
-def say_result(result: Result) -> None:
-    summary = result.summary
-    headline, *details = verdict(summary)
-    faults = [fault["position_mm"] for fault in summary.get("faults", ()) if fault["position_mm"]]
-    say(
-        [
-            f"{summary['name'] or result.scenario.source}: {headline}",
-            *(f"  {line}" for line in details),
-            "",
-            *zone_lines(result.layout, faults),
-            *warning_lines(summary["warnings"]),
-        ]
-    )
 
 
 @contextmanager

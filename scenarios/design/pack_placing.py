@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-from hotzone.blocks.checks import require
 from hotzone.blocks.pack.coverage import watched_groups
 from hotzone.blocks.pack.parameters import EDGES
-from hotzone.scenarios.design.placing import Placed, place_cell
+from hotzone.scenarios.design.gain_placing import place_for_gain
+from hotzone.scenarios.design.placed import Placed
 from hotzone.scenarios.engine.simulation import Progress
 from hotzone.scenarios.report.parts import Section, Table, Text
 from hotzone.scenarios.setup.layouts import mounted_places
@@ -17,14 +17,8 @@ from hotzone.scenarios.setup.scenario import Scenario
 _MOST_LISTED = 30
 
 
-def place_pack(
-    scenario: Scenario, count: int | None, objective: str, progress: Progress | None
-) -> Placed:
+def place_pack(scenario: Scenario, count: int | None, progress: Progress | None) -> Placed:
     """`count` sensors go on each monitored cell, in the places and zones that a run would use."""
-    require(
-        objective == "gain",
-        f"{scenario.source}: the {objective} objective is for one cell, not a [pack]",
-    )
     pack, monitored = believed_pack(scenario), cells_with_sensors(scenario)
     if count is not None:
         per_sensor = ("names", "noise_std_K", "offset_K", "lag_s")
@@ -34,11 +28,11 @@ def place_pack(
     was_mounted = mounted_places(scenario) is not None
     losses = zip(EDGES, pack.cooled_cell.edge_loss, strict=True)
     lone = load(scenario, {f"cell.edge_loss_{edge}_per_m": loss for edge, loss in losses})
-    placed = place_cell(lone, None, objective, progress)
+    placed = place_for_gain(lone, None, progress)
     if placed.layout != layout:
         chosen: dict[str, object] = {} if was_mounted else {"sensors.nodes": layout.places}
         chosen["sensors.zones"] = layout.zones
-        placed = place_cell(load(lone, chosen), None, objective, progress)
+        placed = place_for_gain(load(lone, chosen), None, progress)
         if not was_mounted:
             note = f"Objective {placed.summary['objective']:.6g} s², with zones for the stack."
             placed.lines[0], placed.summary["method"] = note, "pack"

@@ -1,7 +1,7 @@
 """The sections of a placement's report."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from plotly.graph_objects import Figure
 
@@ -9,15 +9,13 @@ from hotzone.blocks.cell.modes import Modes
 from hotzone.blocks.detectors.layout import SensorLayout
 from hotzone.scenarios.design.sensitivity import text
 from hotzone.scenarios.design.sensitivity.page import verdict_section, weakest_map
+from hotzone.scenarios.design.sensitivity.weakest import FaultMap
 from hotzone.scenarios.report.maps import COOL, cell_map
 from hotzone.scenarios.report.parts import Code, Plot, Section, Table, Text
 from hotzone.scenarios.report.style import colour, new_figure
 from hotzone.scenarios.report.zones import zone_map
 from hotzone.scenarios.setup.loading import to_toml
 from hotzone.scenarios.setup.scenario import Scenario
-
-if TYPE_CHECKING:
-    from hotzone.scenarios.design.sensitivity.mapping import Detectability
 
 _SIDE_BY_SIDE = 4
 
@@ -29,7 +27,7 @@ def gain_sections(
 
 
 def sensitivity_sections(
-    summary: dict[str, Any], findings: Sequence[str], maps: Sequence["Detectability"]
+    summary: dict[str, Any], findings: Sequence[str], maps: Sequence[FaultMap]
 ) -> list[Section]:
     header, *rows = text.count_rows(summary["by_count"])
     caption = "The gain is how many times weaker a fault the added sensor finds at the worst place."

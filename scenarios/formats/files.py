@@ -43,6 +43,14 @@ def fingerprint(path: str) -> str:
     return f"unreadable:{Path(path).name}"
 
 
+def fingerprints(data: Any) -> tuple[str, ...]:
+    """Of every file that checked data names, under whichever key: its paths are absolute."""
+    if isinstance(data, dict | list):
+        items = data.values() if isinstance(data, dict) else data
+        return tuple(mark for item in items for mark in fingerprints(item))
+    return (fingerprint(data),) if isinstance(data, str) and os.path.isabs(data) else ()
+
+
 def write_text(path: Path, text: str) -> None:
     with replacing(path) as temporary:
         temporary.write_text(text, encoding="utf-8", newline="\n")

@@ -1,4 +1,4 @@
-"""What the study, a placement and a detectability map have in common."""
+"""What every job returns: a summary, a text and a page."""
 
 import os
 from abc import ABC, abstractmethod
@@ -30,8 +30,10 @@ class Reported(ABC):
         self._page().write(Path(folder, "report.html"))
 
     def __str__(self) -> str:
-        warnings = (f"Warning: {warning}" for warning in self.summary.get("warnings", ()))
-        return "\n".join([*self._lines(), *warnings])
+        return "\n".join([*self._lines(), *(f"Warning: {each}" for each in self._warnings())])
+
+    def _warnings(self) -> list[str]:
+        return list(self.summary.get("warnings", ()))
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: print it, or see its summary and figures()>"

@@ -8,13 +8,15 @@ from numpy.typing import NDArray
 from hotzone.blocks.checks import InputError, require
 from hotzone.blocks.core import ZERO_CELSIUS
 from hotzone.blocks.detectors.decision import Decision
-from hotzone.scenarios.engine.simulation import Progress, Simulation
+from hotzone.scenarios.engine.simulation import Progress
 from hotzone.scenarios.engine.threads import one_thread
 from hotzone.scenarios.engine.trace import Trace
 from hotzone.scenarios.formats.versions import SUMMARY_FORMAT, version
-from hotzone.scenarios.runs.assembly import Rig, assemble
+from hotzone.scenarios.runs.assembly import assemble
 from hotzone.scenarios.runs.detectors import numbered
-from hotzone.scenarios.runs.result import Field, Result
+from hotzone.scenarios.runs.record import Field
+from hotzone.scenarios.runs.result import Result
+from hotzone.scenarios.runs.rig import Rig
 from hotzone.scenarios.runs.scoring import Truth, score
 from hotzone.scenarios.setup.scenario import Scenario
 
@@ -43,26 +45,12 @@ def run_rig(
 ) -> Result:
     """Run any wired rig, simulated or replayed, and gather its signals and summary."""
     scenario = rig.scenario
-    wanted = [*rig.columns.values(), *rig.extra_columns.values(), *rig.detector.record]
-    with scenario.blaming():
-        simulation = Simulation(rig.diagram, sample_time)
-        for truth in rig.truths or ():
-            for time in (truth.start_s, truth.stop_s):
-                if time < duration:
-                    simulation.env.timeout(time)
-        trace = simulation.run(
-            duration,
-            record=[port for port in [*wanted, rig.limit_port] if isinstance(port, str)],
-            thin=[rig.field_port] if rig.field_port else [],
-            stepwise=rig.detector.stepwise,
-            progress=progress,
-            overrun=True,
-        )
+    trace = rig.simulate(duration, sample_time, progress)
     findings = rig.detector.findings(trace)
     converted: set[str] = set()
-    measured = _columns(trace, rig.columns, converted)
+    measured = _columns(rig, trace, rig.columns, converted)
     signals = {"time_s": trace.time} | measured | findings.signals
-    signals |= _columns(trace, rig.extra_columns, converted)
+    signals |= _columns(rig, trace, rig.extra_columns, converted)
     summary: dict[str, Any] = {
         "format": SUMMARY_FORMAT,
         "version": version(),
@@ -103,15 +91,16 @@ def run_rig(
 
 
 def _columns(
-    trace: Trace, columns: dict[str, str | float], converted: set[str]
+    rig: Rig, trace: Trace, columns: dict[str, str | float], converted: set[str]
 ) -> dict[str, NDArray[Any]]:
     signals: dict[str, NDArray[Any]] = {}
     for name, source in columns.items():
         if not isinstance(source, str):
-            rows = np.full(len(trace.time), source - ZERO_CELSIUS * name.endswith("_C"))
+            rows = np.full(len(trace.time), source, dtype=float)
         else:
-            rows = trace[source]
-            if name.endswith("_C") and source not in converted:
+            rows, port = trace[source], rig.diagram.output(source).port
+            is_temperature = port.unit == "K" and not port.relative
+            if is_temperature and name.endswith("_C") and source not in converted:
                 rows -= ZERO_CELSIUS  # in place: a long log has no room for a copy
                 converted.add(source)
         if "{}" in name:
@@ -171,7 +160,7 @@ def _warnings(
             )
     # A fitted setup holds the calibration of both detectors, and is no cause for a warning.
     is_fitted = "uncertainty" in detector.model_fields_set
-    if detector.kind != "zone-filters" and detector.threshold_K is not None and not is_fitted:
+    if not detector.method.has_thresholds and detector.threshold_K is not None and not is_fitted:
         warnings.append(f"detector.threshold_K has no effect on the {detector.kind} detector.")
     return warnings
 

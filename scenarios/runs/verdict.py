@@ -31,6 +31,17 @@ def verdict(summary: dict[str, Any]) -> list[str]:
     return lines
 
 
+def sources_of_log(summary: dict[str, Any]) -> list[str]:
+    """The columns that were read, and the heat that was recovered. Nothing for a simulation."""
+    columns = enumerate(summary.get("sensor_columns", ()), 1)
+    named = "; ".join(f"{number} is column {name!r}" for number, name in columns)
+    lines, energies = [f"Sensors: {named}"] * bool(named), summary.get("fault_energy_J")
+    if energies and any(alarm["kind"] != "sensor" for alarm in summary["alarms"]):
+        each = [f"{j:,.0f} J in zone {n}" for n, j in enumerate(energies, 1) if j is not None]
+        lines.append(f"Heat that the healthy model doesn't explain: {', '.join(each)}.")
+    return lines
+
+
 def describe_alarm(alarm: dict[str, Any], in_pack: bool) -> str:
     what = {"hot-spot": "Hot spot", "cell-wide": "Cell-wide heat", "sensor": "Suspect sensor"}
     text = f"{what[alarm['kind']]}{_where(alarm, in_pack)} at {seconds(alarm['time_s'])}"

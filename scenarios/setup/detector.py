@@ -1,5 +1,8 @@
-"""The `[detector]` table."""
+"""The `[detector]` table, and the kinds of detector."""
 
+from dataclasses import dataclass
+from importlib import import_module
+from types import ModuleType
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -26,20 +29,54 @@ class ZoneFilterKeys(Section):
     other_variance_K2s: Weight = 0.001
 
 
+@dataclass(frozen=True)
+class Kind:
+    """A kind of detector. Each layer that has something to say about it has a module for it."""
+
+    module: str
+    needs: str
+    """Starts a sentence on what it can find."""
+    keys: type[Section]
+    """Those of `[detector]` that no other kind reads."""
+
+    @property
+    def has_thresholds(self) -> bool:
+        """In kelvin, given or found from healthy runs, in place of a rate of false alarms."""
+        return "threshold_K" in self.keys.__pydantic_fields__
+
+    def part_in(self, package: str | None) -> ModuleType:
+        return import_module(f"{package}.{self.module}")
+
+
+KINDS = {
+    "zone-filters": Kind("zone_filters", "The zone filters need", ZoneFilterKeys),
+    "likelihood": Kind("likelihood", "The likelihood detector needs", LikelihoodKeys),
+}
+
+
 class DetectorTable(ZoneFilterKeys, LikelihoodKeys):
-    kind: Literal["zone-filters", "likelihood"] = "zone-filters"
+    kind: Literal[*KINDS] = next(iter(KINDS))  # type: ignore[valid-type]
     false_alarms_per_hour: Annotated[float, Field(ge=1e-9, le=3600)] | None = None
     sensor_offsets_K: Number | list[Number] = 0.0
     entropic_heat: bool = False
 
     @model_validator(mode="after")
     def _one_threshold(self) -> Self:
-        if self.kind == "zone-filters":
+        if self.method.has_thresholds:
             self.at_most_one(*THRESHOLD_KINDS)
         return self
 
     @property
+    def method(self) -> Kind:
+        return KINDS[self.kind]
+
+    @property
     def unused_keys(self) -> list[str]:
-        """The keys of the other kind. They are allowed, so that one file serves both."""
-        other = LikelihoodKeys if self.kind == "zone-filters" else ZoneFilterKeys
-        return list(other.__pydantic_fields__)
+        """The keys of the other kinds. They are allowed, so that one file serves all."""
+        others = (kind.keys for kind in KINDS.values() if kind is not self.method)
+        return [key for keys in others for key in keys.__pydantic_fields__]
+
+    @property
+    def blind_s(self) -> float:
+        """How long after the start no alarm can be raised."""
+        return 0.0 if "settling_s" in self.unused_keys else self.settling_s

@@ -1,15 +1,13 @@
 """The job behind `hotzone detectability`."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hotzone.blocks.cell.grid import Grid
 from hotzone.blocks.core import Array
-from hotzone.blocks.detectors.layout import SensorLayout
 from hotzone.scenarios.design.sensitivity import text
-from hotzone.scenarios.design.sensitivity.weakest import OUT_OF_REACH_W, Question
+from hotzone.scenarios.design.sensitivity.weakest import OUT_OF_REACH_W, FaultMap, Question
 from hotzone.scenarios.engine.threads import one_thread
 from hotzone.scenarios.formats.versions import SUMMARY_FORMAT, version
 from hotzone.scenarios.report.reported import Reported
@@ -22,19 +20,7 @@ _MARGINS = (1.5, 2.0, 3.0, 5.0, 10.0)
 
 
 @dataclass(frozen=True, repr=False)
-class Detectability(Reported):
-    summary: dict[str, Any]
-    scenario: Scenario
-    layout: SensorLayout
-    grid: Grid
-    """The places of the map: the cell's nodes, and more between them."""
-    weakest_W: Array
-    """At each node of `grid`."""
-
-    def at(self, x_mm: float, y_mm: float) -> float:
-        """The weakest fault at any position, in watts, between the nearest places of the map."""
-        return float(1 / (self.grid.weights((x_mm / 1e3, y_mm / 1e3)) @ (1 / self.weakest_W)))
-
+class Detectability(FaultMap, Reported):
     def _lines(self) -> list[str]:
         return [*text.findings(self.summary), "", *text.node_table(self.summary, self.layout.grid)]
 

@@ -8,14 +8,14 @@ import numpy as np
 from plotly.graph_objects import Figure
 
 from hotzone.scenarios.design.sensitivity import text
-from hotzone.scenarios.design.sensitivity.mapping import Detectability
+from hotzone.scenarios.design.sensitivity.weakest import FaultMap
 from hotzone.scenarios.report.maps import Mark, cell_map
 from hotzone.scenarios.report.page import Page
 from hotzone.scenarios.report.parts import Code, Headline, Part, Plot, Section, Table, Text
 from hotzone.scenarios.setup.loading import to_toml
 
 
-def detectability_page(mapped: Detectability) -> Page:
+def detectability_page(mapped: FaultMap) -> Page:
     summary, scenario = mapped.summary, mapped.scenario
     caption = "Darker places need a stronger fault. The scale is logarithmic."
     plot = Plot("map", weakest_map(mapped, [mapped]), caption)
@@ -38,7 +38,7 @@ def verdict_section(findings: Sequence[str], warnings: Sequence[str]) -> Section
     return Section("Verdict", parts + [Text(warning, "warning") for warning in warnings])
 
 
-def weakest_map(mapped: Detectability, same_scale: Sequence[Detectability]) -> Figure:
+def weakest_map(mapped: FaultMap, same_scale: Sequence[FaultMap]) -> Figure:
     levels = np.log10([each.weakest_W for each in same_scale])
     low, high = float(levels.min()), float(levels.max())
     worst = f"Worst place: {text.watts(mapped.summary['worst_W'])}"
@@ -65,7 +65,7 @@ def _log_ticks(low: float, high: float) -> dict[str, Any]:
     return {"tickvals": np.log10(ticks).tolist(), "ticktext": [f"{tick:g}" for tick in ticks]}
 
 
-def _nodes(mapped: Detectability) -> Table:
+def _nodes(mapped: FaultMap) -> Table:
     layout, watts = mapped.layout, mapped.summary["nodes_W"]
     zones, places = layout.mask.argmax(axis=1) + 1, layout.grid.positions * 1e3
     rows = [

@@ -8,7 +8,7 @@ import numpy as np
 from hotzone.blocks.checks import InputError
 from hotzone.blocks.core import Array
 from hotzone.blocks.detectability.search import SensitivitySearch
-from hotzone.scenarios.design.placing import METHODS, Placed, describe_layout
+from hotzone.scenarios.design.placed import METHODS, Placed, describe_layout
 from hotzone.scenarios.design.sensitivity import text
 from hotzone.scenarios.design.sensitivity.mapping import Detectability, map_of
 from hotzone.scenarios.design.sensitivity.weakest import Question

@@ -8,12 +8,9 @@ from hotzone.blocks.cell.grid import Grid
 from hotzone.scenarios.design.sensitivity.weakest import OUT_OF_REACH_W
 from hotzone.scenarios.report.text import aligned
 from hotzone.scenarios.runs.verdict import seconds
+from hotzone.scenarios.setup.detector import KINDS
 
 _COLUMNS, _ROWS = 10, 20
-_DETECTORS = {
-    "zone-filters": "The zone filters need",
-    "likelihood": "The likelihood detector needs",
-}
 
 
 def watts(value: float) -> str:
@@ -26,7 +23,7 @@ def _digits(value: float) -> str:
 
 def findings(summary: dict[str, Any]) -> list[str]:
     """The headline first."""
-    needs, within = _DETECTORS[summary["detector"]], seconds(summary["within_s"])
+    needs, within = KINDS[summary["detector"]].needs, seconds(summary["within_s"])
     x, y = summary["worst_position_mm"]
     power = summary["confirmed_W"]
     checked = f" Simulated runs found {watts(power)} at the worst place." if power else ""

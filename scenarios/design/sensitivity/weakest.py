@@ -1,9 +1,12 @@
-"""The weakest lasting fault at each place, for a scenario's plant, load, sensors and detector."""
+"""The weakest lasting fault at each place, for a scenario's plant, load, sensors and detector.
 
-import math
+Each kind of detector has a module here, with `weakest` and `warnings`.
+"""
+
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -11,15 +14,10 @@ from hotzone.blocks.cell.grid import Grid
 from hotzone.blocks.checks import require
 from hotzone.blocks.core import Array
 from hotzone.blocks.detectability.response import FaultResponse, map_grid
-from hotzone.blocks.detectability.zone_filters import weakest_faults
 from hotzone.blocks.detectors.layout import SensorLayout
-from hotzone.blocks.detectors.likelihood import sensitivity
 from hotzone.blocks.sensors import per_sensor
-from hotzone.scenarios.runs.assembly import assemble
-from hotzone.scenarios.runs.detectors.likelihood import make_block
-from hotzone.scenarios.runs.detectors.zone_filters import ZoneFilterBank, calibrated_thresholds
 from hotzone.scenarios.runs.result import Result
-from hotzone.scenarios.runs.running import run, run_rig
+from hotzone.scenarios.runs.running import run
 from hotzone.scenarios.setup.layouts import sensor_layout
 from hotzone.scenarios.setup.loading import load
 from hotzone.scenarios.setup.scenario import Scenario
@@ -28,8 +26,23 @@ DEFAULT_WITHIN_S, DEFAULT_START_S = 300.0, 400.0
 MAX_WITHIN_S, MAX_START_S, MAX_SAMPLES, MAX_NODES = 3_600.0, 86_400.0, 2_000_000, 2_500
 OUT_OF_REACH_W = 10_000.0
 """The map is capped here. Long before, the cell has left the range of its model."""
-_COARSE_NODES, _BRIEF_S = 100, 60.0
+_COARSE_NODES = 100
 _LEFT_OUT = ("faults", "sensors.faults", "protection", "blocks", "log", "output")
+
+
+@dataclass(frozen=True, repr=False)
+class FaultMap:
+    summary: dict[str, Any]
+    scenario: Scenario
+    layout: SensorLayout
+    grid: Grid
+    """The places of the map: the cell's nodes, and more between them."""
+    weakest_W: Array
+    """At each node of `grid`."""
+
+    def at(self, x_mm: float, y_mm: float) -> float:
+        """The weakest fault at any position, in watts, between the nearest places of the map."""
+        return float(1 / (self.grid.weights((x_mm / 1e3, y_mm / 1e3)) @ (1 / self.weakest_W)))
 
 
 @dataclass(frozen=True)
@@ -91,15 +104,7 @@ class Question:
                 f"The plant has only {plant.nx} × {plant.ny} nodes, which smears a hot spot. For a "
                 f"real cell, set plant.grid = [{finer.nx}, {finer.ny}]."
             )
-        sensors = self.healthy.sensors
-        # The detector may wait to name a fault's kind, and rounding without dither is not noise.
-        if self.healthy.detector.kind == "likelihood" and (
-            self.within_s < _BRIEF_S or sensors.resolution_K > 3 * np.min(sensors.noise_std_K)
-        ):
-            warnings.append(
-                f"With under {_BRIEF_S:g} s allowed, or readings rounded to over 3 times their "
-                "noise, the likelihood detector may need twice the map's watts."
-            )
+        warnings += self.healthy.detector.method.part_in(__package__).warnings(self)
         return [*warnings, *self.healthy_run.summary["warnings"]]
 
     def is_found(self, position_mm: list[float], power_W: float) -> bool:
@@ -119,47 +124,6 @@ class Question:
             layout, _ = sensor_layout(scenario, scenario.cell_parameters())
             lag = per_sensor("lag_s", scenario.sensors.lag_s, len(layout.places))
             response = FaultResponse(scenario.plant_parameters(), layout.positions, lag, self.grid)
-            if scenario.detector.kind == "likelihood":
-                watts = self._likelihood(scenario, layout, response)
-            else:
-                watts = self._zone_filters(scenario, response)
+            own = scenario.detector.method.part_in(__package__)
+            watts: Array = own.weakest(self, scenario, layout, response)
         return np.minimum(watts, OUT_OF_REACH_W)
-
-    def _zone_filters(self, scenario: Scenario, response: FaultResponse) -> Array:
-        period, sensors = scenario.sample_time_s, scenario.sensors
-        quiet: dict[str, object] = {"sensors.noise_std_K": 0.0, "sensors.resolution_K": 0.0}
-        if scenario.detector.false_alarms_per_hour is not None:
-            quiet["detector.threshold_K"] = calibrated_thresholds(scenario, period)
-        rig = assemble(load(scenario, quiet))
-        assert isinstance(rig.detector, ZoneFilterBank)
-        filters = list(rig.detector.filters.values())
-        signals = run_rig(rig, self.start_s + self.within_s, period).signals
-        first = math.ceil(self.start_s / period - 1e-9)
-        healthy, levels = np.empty((2, len(signals["time_s"]), len(filters)))
-        for zone, block in enumerate(filters, 1):
-            healthy[:, zone - 1] = signals[f"innovation_{zone}_K"]
-            levels[:, zone - 1] = signals.get(f"threshold_{zone}_K", block.rule.threshold)
-        levels[signals["time_s"] < scenario.detector.settling_s] = np.inf
-        noise = per_sensor("noise_std_K", sensors.noise_std_K, len(filters))
-        return weakest_faults(
-            filters, response, healthy[first:], levels[first:], noise, sensors.resolution_K
-        )
-
-    def _likelihood(
-        self, scenario: Scenario, layout: SensorLayout, response: FaultResponse
-    ) -> Array:
-        block = make_block(scenario, scenario.cell_parameters(), layout, scenario.sample_time_s)
-        period, signals = block.design.period, self.healthy_run.signals
-        current, mounted = signals["current_A"], len(self.healthy_run.layout.places)
-        # Only the pace of the readings counts, so a search lets these stand in for its own.
-        readings = [signals[f"sensor_{k % mounted + 1}_C"] for k in range(len(layout.places))]
-        windows = current[: len(current) // block.window * block.window].reshape(-1, block.window)
-        heating = np.copysign(np.sqrt((windows**2).mean(axis=1)), windows.mean(axis=1))
-        times = (np.arange(max(int(self.within_s / period + 1e-9), 1)) + 0.5) * period
-        return sensitivity.weakest_for_rises(
-            block,
-            response(times),
-            after=self.start_s,
-            current=heating,
-            readings=np.column_stack(readings),
-        )

@@ -3,26 +3,25 @@
 import os
 from collections.abc import Collection
 from dataclasses import dataclass, replace
-from importlib import import_module
-from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, get_args
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hotzone.blocks.checks import InputError, require
+from hotzone.blocks.checks import require
 from hotzone.blocks.detectors.layout import SensorLayout
 from hotzone.scenarios.engine.simulation import Progress
 from hotzone.scenarios.engine.threads import one_thread
 from hotzone.scenarios.formats.documents import dump_toml
 from hotzone.scenarios.formats.files import write_text
 from hotzone.scenarios.formats.versions import SUMMARY_FORMAT, version
-from hotzone.scenarios.measured.fitting.healthy import Healthy
+from hotzone.scenarios.measured.calibration import Healthy, calibration_keys
 from hotzone.scenarios.measured.fitting.unknowns import HOLDABLE
+from hotzone.scenarios.report.parts import Code, Headline, Section, Text
+from hotzone.scenarios.report.reported import Reported
 from hotzone.scenarios.runs.result import Result
-from hotzone.scenarios.runs.verdict import counted
+from hotzone.scenarios.runs.verdict import counted, seconds
 from hotzone.scenarios.setup.cell import CellTable
-from hotzone.scenarios.setup.detector import DetectorTable
 from hotzone.scenarios.setup.layouts import sensor_layout
 from hotzone.scenarios.setup.load import LOAD_KINDS
 from hotzone.scenarios.setup.loading import load
@@ -30,6 +29,7 @@ from hotzone.scenarios.setup.scenario import FORMAT, Scenario
 
 if TYPE_CHECKING:
     from hotzone.scenarios.measured.fitting.identifying import Identified
+    from hotzone.scenarios.report.page import Page
 
 _FALSE_ALARMS_PER_HOUR = 0.01
 _RUN_SECONDS = 600.0
@@ -39,7 +39,7 @@ _FAINT_RISE_K = 1.0
 
 
 @dataclass(frozen=True, repr=False)
-class Fit:
+class Fit(Reported):
     setup: Scenario
     """With the fitted cell, sensors and thresholds. `diagnose`, `run` and `export` take it."""
     summary: dict[str, Any]
@@ -72,6 +72,25 @@ class Fit:
             lines.append(f"  {key:23}{'a curve':>10} ± {spread:9} {note}")
         return lines
 
+    def _lines(self) -> list[str]:
+        summary = self.summary
+        length = seconds(sum(run["duration_s"] for run in summary["runs"]))
+        return [
+            f"Fitted on {counted(len(summary['runs']), 'run')}, {length} in all: the model is off "
+            f"by {summary['model_rmse_K']:.3f} K rms. ± is one standard deviation.",
+            *self.lines(),
+            f"Calibrated for {summary['false_alarms_per_hour']:g} false alarms an hour:",
+            *(f"  {key} = {value}" for key, value in summary["detector"].items()),
+        ]
+
+    def _page(self) -> "Page":
+        from hotzone.scenarios.report.page import Page
+
+        headline, *values = self._lines()
+        warnings = (Text(warning, "warning") for warning in self._warnings())
+        verdict = Section("Verdict", [Headline(headline, []), *warnings, Code("\n".join(values))])
+        return Page(self.setup.name or "Setup", [verdict], kind="Fit")
+
 
 @one_thread()
 def fit(
@@ -93,10 +112,10 @@ def fit(
         found = identify(setup, layout, runs, hold, progress or (lambda done: None))
         rate = setup.detector.false_alarms_per_hour or _FALSE_ALARMS_PER_HOUR
         healthy = Healthy(load(setup, _changes(setup, layout, found)), found.runs, rate)
-        calibration = _calibration(healthy)
+        calibration = calibration_keys(healthy)
         # Zone filters take a rate or thresholds, never both.
         calibration.pop("detector.false_alarms_per_hour", None)
-        if setup.detector.kind != "zone-filters" and setup.detector.false_alarms_per_hour:
+        if not setup.detector.method.has_thresholds and setup.detector.false_alarms_per_hour:
             calibration["detector.false_alarms_per_hour"] = rate
         healthy = replace(healthy, setup=load(healthy.setup, calibration))
         results = healthy.replay()
@@ -151,27 +170,6 @@ def _changes(setup: Scenario, layout: SensorLayout, found: "Identified") -> dict
         highest = max(float(np.quantile(run.current, 0.99)) for run in found.runs)
         changes["load.current_A"] = float(f"{max(highest, 0.0):.3g}")
     return changes
-
-
-def _calibration(healthy: Healthy) -> dict[str, Any]:
-    """For every kind of detector, so that one file serves them all. The setup's own wins."""
-    from hotzone.scenarios.measured.fitting import thresholds
-
-    own = healthy.setup.detector.kind
-    keys: dict[str, Any] = {}
-    kinds = get_args(DetectorTable.model_fields["kind"].annotation)
-    for kind in sorted(kinds, key=lambda kind: kind == own):
-        name = f"hotzone.scenarios.runs.detectors.{kind.replace('-', '_')}"
-        module = thresholds if kind == "zone-filters" else find_spec(name) and import_module(name)
-        if calibrated := getattr(module, "calibrated", None):
-            setup = load(healthy.setup, {"detector.kind": kind})
-            try:
-                keys |= calibrated(replace(healthy, setup=setup))
-            except InputError as error:
-                if kind == own:
-                    raise
-                healthy.warnings.append(f"The {kind} detector is not calibrated: {error}")
-    return {f"detector.{key}": value for key, value in keys.items()}
 
 
 def _doubts(results: list[Result], rmse: float) -> list[str]:

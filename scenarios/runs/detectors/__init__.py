@@ -1,37 +1,38 @@
-"""Each kind of detector: how it is wired in, and how its alarms are read."""
+"""How a detector is wired in, and how its alarms are read.
+
+Each kind has a module here with `attach(diagram, scenario, layout, measured) -> Detector`.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from importlib import import_module
 from typing import Any
 
 from numpy.typing import NDArray
 
-from hotzone.blocks.cell.parameters import CellParameters
 from hotzone.blocks.core import Array
 from hotzone.blocks.detectors.decision import Episode
-from hotzone.blocks.detectors.layout import SensorLayout
 from hotzone.scenarios.engine.diagram import Diagram
 from hotzone.scenarios.engine.trace import Trace
 from hotzone.scenarios.runs.scoring import Alarm
-from hotzone.scenarios.setup.scenario import Scenario
 
 
 @dataclass(frozen=True)
 class Measured:
     """The outputs that a detector may see. None leaves the detector's input at its start value."""
 
+    sample_time: float
     reading: str
     current: str | None
     voltage: str | None
+    group_voltage: str | None
+    """One for each group of a pack's cells in series."""
     ambient: str | None
-    sample_time: float
 
     def connect(self, diagram: Diagram, block: str) -> None:
-        for port in ("reading", "current", "voltage", "ambient"):
-            if (source := getattr(self, port)) is not None:
-                diagram.connect(source, f"{block}.{port}")
+        for port in diagram.blocks[block].inputs:
+            if (source := getattr(self, port.name, None)) is not None:
+                diagram.connect(source, f"{block}.{port.name}")
 
 
 @dataclass
@@ -70,19 +71,3 @@ def episode_alarm(time: Array, episode: Episode, **fields: Any) -> Alarm:
     cleared = None if episode.end_row is None else float(time[episode.end_row])
     fields.setdefault("zone", episode.zone)
     return Alarm(time_s=float(time[episode.first_row]), cleared_s=cleared, **fields)
-
-
-def add_detector(
-    diagram: Diagram,
-    scenario: Scenario,
-    cell: CellParameters,
-    layout: SensorLayout,
-    measured: Measured,
-) -> Detector:
-    """Each kind is a module here, with an `attach` that takes these same arguments."""
-    is_imported = any(table.replaces == "detector" for table in scenario.fmu)
-    own = f"{__name__}.{scenario.detector.kind.replace('-', '_')}"
-    module = import_module("hotzone.scenarios.runs.imported.detector" if is_imported else own)
-    with scenario.blaming("detector"):
-        detector: Detector = module.attach(diagram, scenario, cell, layout, measured)
-    return detector

@@ -1,8 +1,8 @@
 """The likelihood detector in a scenario."""
 
 from collections.abc import Mapping
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -11,24 +11,22 @@ from hotzone.blocks.core import Array, held
 from hotzone.blocks.detectors.decision import Decision
 from hotzone.blocks.detectors.layout import SensorLayout
 from hotzone.blocks.detectors.likelihood.detector import LikelihoodDetector
-from hotzone.blocks.detectors.likelihood.settings import Uncertainty
+from hotzone.blocks.detectors.pack.likelihood import PackLikelihood
 from hotzone.scenarios.engine.diagram import Diagram
-from hotzone.scenarios.engine.trace import Trace
+from hotzone.scenarios.engine.trace import Changes, Trace
 from hotzone.scenarios.runs.detectors import Detector, Findings, Measured, episode_alarm, numbered
+from hotzone.scenarios.runs.detectors.pack import block_arguments, coverage, in_pack
 from hotzone.scenarios.runs.scoring import Alarm
-from hotzone.scenarios.setup.layouts import sensor_layout
-from hotzone.scenarios.setup.likelihood import MAX_MARGIN, UncertaintyTable
-from hotzone.scenarios.setup.loading import load
 from hotzone.scenarios.setup.scenario import Scenario
-
-if TYPE_CHECKING:
-    from hotzone.scenarios.measured.fitting.healthy import Healthy
 
 DEFAULT_FALSE_ALARMS_PER_HOUR = 0.01
 _ENDS = ("", "_low", "_high")
 _ESTIMATES = tuple(key + end for key in ("x", "y", "power", "onset") for end in _ENDS)
-_CALIBRATION_UPDATES = 40_000
-_WIDE_MARGIN = 4.0
+_EVERY_ROW = ("innovation", "alarm", "cell_wide", "statistic", "sensor_fault", "episode")
+_LOW_POWER = (
+    "Neighbouring cells take much of a fault's heat before it reaches a sensor, "
+    "so its power may be several times the estimate."
+)
 
 
 class Likelihood(Detector):
@@ -63,6 +61,58 @@ class Likelihood(Detector):
         }
         details = {"likelihood_grid": block.map_grid, "likelihood_maps": maps}
         return Findings(alarms, signals, {"threshold_sigma": block.threshold}, details)
+
+
+@dataclass(frozen=True)
+class _OwnColumns:
+    """One cell's part of a signal that is kept as its changes."""
+
+    changes: Changes
+    first: int
+
+    def __getitem__(self, where: tuple[int, int]) -> float:
+        return self.changes[where[0], self.first + where[1]]
+
+
+class LikelihoodOfPack(Detector):
+    def __init__(self, name: str, block: PackLikelihood, reading: str) -> None:
+        self.name, self.block, self.blocks, self.reading = name, block, [name], reading
+        self.alarm_ports = [f"{name}.alarm", f"{name}.cell_wide"]
+        self.record = [*(f"{name}.{port.name}" for port in block.outputs), reading]
+        self.stepwise = [f"{name}.{p.name}" for p in block.outputs if p.name not in _EVERY_ROW]
+
+    def findings(self, trace: Trace) -> Findings:
+        block, around = self.block, self.block.neighbourhood
+        outputs = {name: trace[f"{self.name}.{name}"] for name in _EVERY_ROW}
+        found: list[tuple[Alarm, Any]] = []
+        for site in range(around.shape[0]):
+            own: dict[str, Any] = {}
+            for port in block.detector.outputs:
+                first = site * (size := port.size or 1)
+                if port.name in outputs:
+                    own[port.name] = outputs[port.name][:, first : first + size]
+                else:
+                    own[port.name] = _OwnColumns(trace.changes[f"{self.name}.{port.name}"], first)
+            for episode, alarm in heat_alarms(trace.time, own).items():
+                alarm = in_pack(alarm, around, site, trace, self.reading)
+                chances = None
+                if alarm.position_mm is not None:
+                    chances = block.detector_of(site).likelihood_map(episode)
+                found.append((alarm, chances))
+            broken = sensor_alarms(trace.time, own["sensor_fault"])
+            found += [(in_pack(alarm, around, site, trace, self.reading), None) for alarm in broken]
+        found.sort(key=lambda pair: pair[0].time_s)
+        signals = numbered("innovation_{}_K", outputs["innovation"])
+        for name in ("alarm", "cell_wide", "statistic", "sensor_fault"):
+            signals |= numbered(name + "_{}", outputs[name])
+        maps = {n: chances for n, (_, chances) in enumerate(found, 1) if chances is not None}
+        return Findings(
+            [alarm for alarm, _ in found],
+            signals,
+            coverage(around) | {"threshold_sigma": block.detector.threshold},
+            {"likelihood_grid": block.detector.map_grid, "likelihood_maps": maps},
+            [_LOW_POWER] * (around.pack.cells > 1 and any(alarm.power_W for alarm, _ in found)),
+        )
 
 
 def heat_alarms(time: Array, outputs: Mapping[str, Any]) -> dict[int, Alarm]:
@@ -100,85 +150,32 @@ def sensor_alarms(time: Array, flags: Array) -> list[Alarm]:
 
 
 def make_block(
-    scenario: Scenario,
-    cell: CellParameters,
-    layout: SensorLayout,
-    sample_time: float,
-    *,
-    neighbours: bool = False,
+    scenario: Scenario, cell: CellParameters, layout: SensorLayout, sample_time: float
 ) -> LikelihoodDetector:
     """The detector that the scenario's `[detector]` and `[sensors]` describe."""
+    own: dict[str, Any] = {
+        "offsets": scenario.detector.sensor_offsets_K,
+        "ambient": scenario.ambient,
+    }
+    return LikelihoodDetector(cell, layout, sample_time=sample_time, **_settings(scenario) | own)
+
+
+def _settings(scenario: Scenario) -> dict[str, Any]:
     table = scenario.detector
-    return LikelihoodDetector(
-        cell,
-        layout,
-        sample_time=sample_time,
-        noise_std=scenario.sensors.noise_std_K,
-        resolution=scenario.sensors.resolution_K,
-        offsets=table.sensor_offsets_K,
-        false_alarm_rate=(table.false_alarms_per_hour or DEFAULT_FALSE_ALARMS_PER_HOUR) / 3600,
-        uncertainty=table.uncertainty.parameters(),
-        ambient=scenario.ambient,
-        neighbours=neighbours,
-    )
+    return {
+        "noise_std": scenario.sensors.noise_std_K,
+        "resolution": scenario.sensors.resolution_K,
+        "false_alarm_rate": (table.false_alarms_per_hour or DEFAULT_FALSE_ALARMS_PER_HOUR) / 3600,
+        "uncertainty": table.uncertainty.parameters(),
+    }
 
 
 def attach(
-    diagram: Diagram,
-    scenario: Scenario,
-    cell: CellParameters,
-    layout: SensorLayout,
-    measured: Measured,
-) -> Likelihood:
-    block = make_block(scenario, cell, layout, measured.sample_time)
-    diagram.add("likelihood", block)
-    measured.connect(diagram, "likelihood")
-    return Likelihood("likelihood", block)
-
-
-def calibrated(healthy: "Healthy") -> dict[str, Any]:
-    """`[detector.uncertainty]` for `fit`. The setup's own values are the least that it gives."""
-    from hotzone.blocks.detectors.likelihood import calibration
-    from hotzone.scenarios.measured.charge import initial_charge
-
-    setup = load(healthy.setup, {"detector.false_alarms_per_hour": healthy.false_alarms_per_hour})
-    cell, given = setup.cell_parameters(), setup.detector.uncertainty
-    layout, _ = sensor_layout(setup, cell)
-    cells = [replace(cell, initial_soc=initial_charge(setup, run)[0]) for run in healthy.runs]
-    blocks, inputs, seconds = [], [], 0.0
-    for own, run in zip(cells, healthy.runs, strict=True):
-        blocks.append(block := make_block(setup, own, layout, run.sample_time))
-        part = run.part(0, _CALIBRATION_UPDATES // len(cells) * block.window)
-        seconds += len(part) * part.sample_time
-        measured = {"reading": part.readings, "current": part.current, "ambient": part.ambient}
-        inputs.append(measured | {"voltage": np.nan_to_num(part.voltage)})
-    if seconds < 0.99 * sum(len(run) * run.sample_time for run in healthy.runs):
-        healthy.warnings.append(
-            f"The likelihood detector is calibrated on the logs' first {seconds / 3600:.3g} h."
-        )
-    excerpts = [
-        calibration.excerpt(block, len(blocks), **measured)
-        for block, measured in zip(blocks, inputs, strict=True)
-    ]
-    least, found = given.parameters(), calibration.likeliest_uncertainty(blocks[0], excerpts)
-    setup = load(setup, {"detector.uncertainty": _table(given, found)})
-    highest = max(
-        calibration.highest_statistic(make_block(setup, own, layout, run.sample_time), **measured)
-        for own, run, measured in zip(cells, healthy.runs, inputs, strict=True)
-    )
-    is_as_modelled = found == replace(least, margin=1.0)
-    margin = calibration.margin_for(blocks[0], highest, seconds, is_as_modelled=is_as_modelled)
-    margin = max(margin, least.margin)
-    if margin > _WIDE_MARGIN:
-        healthy.warnings.append(
-            f"The logs hold an event of {highest:.0f} standard deviations, which makes the "
-            "likelihood detector far less sensitive. Check that they are healthy."
-        )
-    return {"uncertainty": _table(given, replace(found, margin=min(margin, MAX_MARGIN)))}
-
-
-def _table(given: UncertaintyTable, found: Uncertainty) -> dict[str, Any]:
-    """The keys that were given, and those that have changed."""
-    before, after = (UncertaintyTable.describe(u).model_dump() for u in (given.parameters(), found))
-    changed = {key: value for key, value in after.items() if value != before[key]}
-    return given.model_dump(exclude_unset=True) | changed | {"margin": after["margin"]}
+    diagram: Diagram, scenario: Scenario, layout: SensorLayout, measured: Measured
+) -> Detector:
+    name, period = "likelihood", measured.sample_time
+    if scenario.pack is None:
+        block = make_block(scenario, scenario.cell_parameters(), layout, period)
+        return Likelihood(name, diagram.add(name, block))
+    of_pack = PackLikelihood(**block_arguments(scenario, layout, period), **_settings(scenario))
+    return LikelihoodOfPack(name, diagram.add(name, of_pack), measured.reading)

@@ -1,30 +1,23 @@
 """The bank of zone filters in a scenario."""
 
-import math
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from hotzone.blocks.cell.parameters import CellParameters
 from hotzone.blocks.core import Array
 from hotzone.blocks.detectors.decision import AlarmRule, Decision
 from hotzone.blocks.detectors.layout import SensorLayout
+from hotzone.blocks.detectors.pack.zone_filters import PackZoneFilters
 from hotzone.blocks.detectors.zones.gains import FilterTuning
 from hotzone.blocks.detectors.zones.zone_filter import ZoneFilter
-from hotzone.blocks.noise import MAX_SEED
 from hotzone.blocks.sensors import per_sensor
 from hotzone.scenarios.engine.diagram import Diagram
 from hotzone.scenarios.engine.trace import Trace
 from hotzone.scenarios.runs.detectors import Detector, Findings, Measured, episode_alarm, numbered
+from hotzone.scenarios.runs.detectors.pack import block_arguments, coverage, in_pack
 from hotzone.scenarios.runs.scoring import Alarm
 from hotzone.scenarios.setup.detector import DetectorTable
-from hotzone.scenarios.setup.loading import load
 from hotzone.scenarios.setup.scenario import Scenario
-
-_CALIBRATION_SAMPLES, _CALIBRATION_RUNS, _SHORTEST_RUN = 30_000, 20, 200
-_NOISY_START = 5.0
-"""Seconds. The first reading's noise matters in the far tail for about one, on the preset."""
 
 
 class ZoneFilterBank(Detector):
@@ -52,6 +45,27 @@ class ZoneFilterBank(Detector):
         )
 
 
+class ZoneFiltersOfPack(Detector):
+    def __init__(self, name: str, block: PackZoneFilters, reading: str) -> None:
+        self.block, self.blocks, self.alarm_ports = block, [name], [f"{name}.alarm"]
+        self.record = [f"{name}.{port}" for port in ("innovation", "alarm", "alarm_level")]
+        self.record, self.reading = [*self.record, reading], reading
+
+    def findings(self, trace: Trace) -> Findings:
+        innovation, flags, level = (trace[port] for port in self.record[:3])
+        around, thresholds = self.block.neighbourhood, self.block.thresholds.tolist()
+        alarms = []
+        for site in np.unique(np.flatnonzero(flags.any(axis=0)) // len(thresholds)).tolist():
+            own = slice(site * len(thresholds), (site + 1) * len(thresholds))
+            innovations = list(innovation[:, own].T)
+            found = read_alarms(trace.time, flags[:, own], innovations, thresholds)
+            alarms += [in_pack(alarm, around, site, trace, self.reading) for alarm in found]
+        alarms.sort(key=lambda alarm: alarm.time_s)
+        signals = numbered("innovation_{}_K", innovation) | numbered("alarm_{}", flags)
+        signals |= numbered("threshold_{}_K", level)
+        return Findings(alarms, signals, coverage(around) | {"thresholds_K": thresholds})
+
+
 def read_alarms(
     time: Array, flags: Array, innovations: list[Array], thresholds: list[float]
 ) -> list[Alarm]:
@@ -75,44 +89,39 @@ def read_alarms(
 
 
 def attach(
-    diagram: Diagram,
-    scenario: Scenario,
-    cell: CellParameters,
-    layout: SensorLayout,
-    measured: Measured,
-) -> ZoneFilterBank:
+    diagram: Diagram, scenario: Scenario, layout: SensorLayout, measured: Measured
+) -> Detector:
     table, zones = scenario.detector, len(layout.zones)
-    thresholds = zone_thresholds(scenario, zones, measured.sample_time)
+    thresholds = per_sensor("threshold_K", table.threshold_K or AlarmRule.threshold, zones)
+    rules = [alarm_rule(table, float(level)) for level in thresholds]
     per_watt = per_sensor("threshold_K_per_W", table.threshold_K_per_W, zones)
-    filters = {}
-    for zone in range(1, zones + 1):
+    shared: dict[str, Any] = {
+        "tuning": filter_tuning(table),
+        "initial_temperature": scenario.cell.initial_temperature,
+        "entropic": table.entropic_heat,
+        "load_time_constant": table.load_time_constant_s,
+    }
+    if scenario.pack is not None:
+        shared |= block_arguments(scenario, layout, measured.sample_time)
+        block = PackZoneFilters(rules=rules, threshold_per_watt=per_watt, **shared)
+        diagram.add("zone_filters", block)
+        return ZoneFiltersOfPack("zone_filters", block, measured.reading)
+    cell, filters = scenario.cell_parameters(), {}
+    for zone, rule in enumerate(rules, 1):
         name = f"zone_filter_{zone}"
         filters[name] = ZoneFilter(
             cell,
             layout,
             zone,
             sample_time=measured.sample_time,
-            rule=alarm_rule(table, float(thresholds[zone - 1])),
-            tuning=filter_tuning(table),
+            rule=rule,
             ambient=scenario.ambient,
-            initial_temperature=scenario.cell.initial_temperature,
             offsets=per_sensor("sensor_offsets_K", table.sensor_offsets_K, zones),
-            entropic=table.entropic_heat,
             threshold_per_watt=float(per_watt[zone - 1]),
-            load_time_constant=table.load_time_constant_s,
+            **shared,
         )
         diagram.add(name, filters[name])
-        measured.connect(diagram, name)
     return ZoneFilterBank(filters)
-
-
-def zone_thresholds(scenario: Scenario, zones: int, sample_time: float) -> Array:
-    """As given, or calibrated. In a pack, a zone takes the highest that any cell needs."""
-    table = scenario.detector
-    if table.false_alarms_per_hour is None:
-        return per_sensor("threshold_K", table.threshold_K or AlarmRule.threshold, zones)
-    each = np.reshape(calibrated_thresholds(scenario, sample_time), (-1, zones))
-    return np.asarray(each.max(axis=0))
 
 
 def alarm_rule(table: DetectorTable, threshold: float) -> AlarmRule:
@@ -131,44 +140,4 @@ def filter_tuning(table: DetectorTable) -> FilterTuning:
         own_variance=table.own_variance_K2s,
         other_variance=table.other_variance_K2s,
         initial_variance=table.initial_variance_K2 if table.gain == "time-varying" else None,
-    )
-
-
-def calibrated_thresholds(scenario: Scenario, sample_time: float) -> tuple[float, ...]:
-    """One for each innovation, from the readings of healthy runs with other seeds."""
-    shortest = scenario.detector.settling_s + _SHORTEST_RUN * sample_time
-    healthy: dict[str, Any] = {
-        **dict.fromkeys(("faults", "sensors.faults", "protection", "blocks", "log", "output")),
-        "name": None,
-        "seed": MAX_SEED // 2 if scenario.seed > MAX_SEED - _CALIBRATION_RUNS else MAX_SEED,
-        "duration_s": max(scenario.duration_s or _CALIBRATION_SAMPLES * sample_time, shortest),
-        "sample_time_s": sample_time,
-    }
-    return _calibrated(load(scenario, healthy).model_dump_json(exclude_unset=True))
-
-
-@lru_cache(maxsize=64)
-def _calibrated(healthy_json: str) -> tuple[float, ...]:
-    from hotzone.blocks.detectors.zones.calibration import calibrate_threshold
-    from hotzone.scenarios.runs.running import run
-
-    healthy = Scenario.model_validate_json(healthy_json)
-    rate, period = healthy.detector.false_alarms_per_hour or 0.0, healthy.sample_time_s
-    count = min(
-        math.ceil(_CALIBRATION_SAMPLES * period / (healthy.duration_s or 1)), _CALIBRATION_RUNS
-    )
-    runs: dict[str, list[Array]] = {}
-    for index in range(count):
-        signals = run(
-            load(healthy, {"seed": healthy.seed - index, "detector.threshold_K": 1e6})
-        ).signals
-        settled = signals["time_s"] >= healthy.detector.settling_s
-        for name in signals:
-            if name.startswith("innovation_"):
-                runs.setdefault(name, []).append(signals[name][settled])
-    start = max(_NOISY_START - healthy.detector.settling_s, 0.0)
-    start *= healthy.cell.initial_temperature is None
-    return tuple(
-        calibrate_threshold(each, period, rate / len(runs), noisy_start=start)
-        for each in runs.values()
     )

@@ -4,7 +4,6 @@ from pathlib import Path
 
 import numpy as np
 
-from hotzone.blocks.cell.parameters import CellParameters
 from hotzone.blocks.checks import require
 from hotzone.blocks.core import Port
 from hotzone.blocks.detectors.decision import Decision
@@ -46,11 +45,7 @@ class ImportedDetector(Detector):
 
 
 def attach(
-    diagram: Diagram,
-    scenario: Scenario,
-    cell: CellParameters,
-    layout: SensorLayout,
-    measured: Measured,
+    diagram: Diagram, scenario: Scenario, layout: SensorLayout, measured: Measured
 ) -> ImportedDetector:
     require(scenario.pack is None, "an FMU can replace a single cell's detector, but not a pack's")
     zones, alarms, with_innovation = len(layout.zones), 0, True
@@ -71,9 +66,6 @@ def attach(
             block = imported(table, file, inputs, outputs, measured.sample_time, is_sampled=True)
         names.append(f"detector_{len(names) + 1}")
         diagram.add(names[-1], block)
-        for port in inputs:
-            if (source := getattr(measured, port.name)) is not None:
-                diagram.connect(source, f"{names[-1]}.{port.name}")
         alarms += size
         with_innovation &= innovation in outputs
     require(

@@ -12,8 +12,8 @@ from hotzone.blocks.sensors import SensorArray
 from hotzone.blocks.sources.faults import FaultInjector
 from hotzone.fmu.importing.file import FmuFile
 from hotzone.scenarios.engine.diagram import Diagram
-from hotzone.scenarios.runs.assembly import Rig
 from hotzone.scenarios.runs.imported.tables import imported, offered, require_known_ports
+from hotzone.scenarios.runs.rig import Rig
 from hotzone.scenarios.setup.fmu import FmuTable
 
 _PROBES = "sensor_temperature"

@@ -9,7 +9,7 @@ from typing import Any
 from hotzone.blocks.core import Array, Block, Signals, State, Steps
 from hotzone.fmu.export import Backend, export_block
 from hotzone.fmu.importing.block import ImportedFmu
-from hotzone.scenarios.runs.assembly import Rig
+from hotzone.scenarios.runs.rig import Rig
 
 _PREFIX = "timekeeper."
 

@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from hotzone.scenarios.report.maps import Mark
 from hotzone.scenarios.report.timelines import Span
-from hotzone.scenarios.runs.result import Result
+from hotzone.scenarios.runs.record import Record
 
 
-def numbered(result: Result, pattern: str) -> dict[int, NDArray[Any]]:
+def numbered(result: Record, pattern: str) -> dict[int, NDArray[Any]]:
     """The signals whose names fit a pattern such as "sensor_{}_C", by number."""
     head, tail = pattern.split("{}")
     return {
@@ -22,13 +22,13 @@ def numbered(result: Result, pattern: str) -> dict[int, NDArray[Any]]:
     }
 
 
-def sensor_name(result: Result, number: int) -> str:
+def sensor_name(result: Record, number: int) -> str:
     names = result.scenario.sensors.names or ()
     return names[number - 1] if number <= len(names) else f"Sensor {number}"
 
 
 def spans(
-    result: Result, zones: Collection[int] | None = None, cell: int | None = None
+    result: Record, zones: Collection[int] | None = None, cell: int | None = None
 ) -> list[Span]:
     """Faults and alarms: all of them, or those of some zones or one cell."""
 
@@ -43,7 +43,7 @@ def spans(
     ]
 
 
-def marks(result: Result, cell: int = 1) -> list[Mark]:
+def marks(result: Record, cell: int = 1) -> list[Mark]:
     """One cell's sensors, its injected faults, and where alarms placed a fault."""
     found = [
         Mark("sensor", position * 1e3, str(number), f"{sensor_name(result, number)}, zone {number}")

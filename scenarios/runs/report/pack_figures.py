@@ -19,8 +19,8 @@ from hotzone.scenarios.report.style import (
     translucent,
 )
 from hotzone.scenarios.report.thinning import extreme_rows
+from hotzone.scenarios.runs.record import Field, Record
 from hotzone.scenarios.runs.report.findings import marks, sensor_name, spans
-from hotzone.scenarios.runs.result import Field, Result
 
 Trace = dict[str, Any]
 _MOST_VALUES, _MOST_ZONES, _MOST_MARKS = 300_000, 6, 500
@@ -28,7 +28,7 @@ _LINK = "cell"
 """The page moves the sliders of figures with this link together, and a click picks a cell."""
 
 
-def history(result: Result, field: Field) -> Figure:
+def history(result: Record, field: Field) -> Figure:
     """Cells across and time down, with where and when each fault and alarm began."""
     summary, hottest = result.summary, _by_cell(result, field).max(axis=(2, 3))
     rows = _frames(hottest, _MOST_VALUES // summary["cells"])
@@ -39,7 +39,7 @@ def history(result: Result, field: Field) -> Figure:
     return _along_stack(result, traces, "Time (s)", [field.time_s[-1], 0], 340)
 
 
-def side_view(result: Result, field: Field) -> Figure:
+def side_view(result: Record, field: Field) -> Figure:
     summary, side = result.summary, _by_cell(result, field).max(axis=3)
     rows = _frames(side, min(_MOST_VALUES // side[0].size, 60))
     first, height = int(side[rows].max(axis=(1, 2)).argmax()), field.grid.height * 1e3
@@ -58,7 +58,7 @@ def side_view(result: Result, field: Field) -> Figure:
     return _with_slider(figure, frames, first)
 
 
-def cell_field(result: Result, field: Field, first: int) -> Figure:
+def cell_field(result: Record, field: Field, first: int) -> Figure:
     """The map of one cell, with a slider over the cells."""
     cells = result.summary["cells"]
     values = field.temperature_C.reshape(len(field.time_s), cells, -1)
@@ -101,7 +101,7 @@ def cell_field(result: Result, field: Field, first: int) -> Figure:
     return figure
 
 
-def cell_signals(result: Result, field: Field, first: int) -> Figure:
+def cell_signals(result: Record, field: Field, first: int) -> Figure:
     """One cell's temperatures and innovations, with a slider over the cells."""
     cells, hottest = result.summary["cells"], _by_cell(result, field).max(axis=(2, 3))
     zones = min(len(result.layout.places), _MOST_ZONES)
@@ -128,7 +128,7 @@ def cell_signals(result: Result, field: Field, first: int) -> Figure:
 
 
 def _cell_traces(
-    result: Result, cell: int, frame_times: Array, hottest: Array, stretches: int
+    result: Record, cell: int, frame_times: Array, hottest: Array, stretches: int
 ) -> list[Trace]:
     """The same traces for every cell: those that a cell lacks are empty."""
     signals, monitored = result.signals, result.summary["sensor_cells"]
@@ -168,7 +168,7 @@ def _cell_traces(
     return traces
 
 
-def _by_cell(result: Result, field: Field) -> Array:
+def _by_cell(result: Record, field: Field) -> Array:
     """Shaped (times, cells, ny, nx)."""
     return field.temperature_C.reshape(-1, result.summary["cells"], field.grid.ny, field.grid.nx)
 
@@ -211,7 +211,7 @@ def _dot_trace(name: str, points: list[Any], symbol: str, fill: str, size: int) 
 
 
 def _along_stack(
-    result: Result, traces: list[Trace], label: str, limits: list[float], height: int
+    result: Record, traces: list[Trace], label: str, limits: list[float], height: int
 ) -> Figure:
     cells = result.summary["cells"]
     ticks = {"dtick": 1} if cells <= 16 else {}

@@ -2,11 +2,11 @@
 
 from hotzone.scenarios.report.page import Page
 from hotzone.scenarios.report.parts import Section
+from hotzone.scenarios.runs.record import Record
 from hotzone.scenarios.runs.report.sections import section_modules
-from hotzone.scenarios.runs.result import Result
 
 
-def run_page(result: Result) -> Page:
+def run_page(result: Record) -> Page:
     modules = section_modules()
     made: dict[str, list[Section]] = {}
     replaced: set[str] = set()

@@ -2,9 +2,9 @@ import json
 
 import pytest
 
-from hotzone.scenarios import load, run
+from hotzone.scenarios import detectability, load, run
 from hotzone.scenarios.design.placing import place
-from hotzone.scenarios.design.sensitivity import detectability, weakest
+from hotzone.scenarios.design.sensitivity import weakest
 
 FINE = {"plant.grid": [10, 21]}
 LIKELIHOOD = FINE | {"detector.kind": "likelihood"}

@@ -4,9 +4,8 @@ from browser import LAPTOP, PHONE, chromium, opened
 from long_run import DAY
 
 from hotzone.blocks import POUCH_10AH
-from hotzone.scenarios import load, run
+from hotzone.scenarios import detectability, load, run
 from hotzone.scenarios.design.placing import place
-from hotzone.scenarios.design.sensitivity import detectability
 from hotzone.scenarios.report.maps import cell_map
 from hotzone.scenarios.report.page import Page
 from hotzone.scenarios.report.parts import Plot, Section

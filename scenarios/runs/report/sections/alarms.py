@@ -3,14 +3,14 @@
 from typing import Any
 
 from hotzone.scenarios.report.parts import MAX_TABLE_ROWS, Cell, Section, Table, Text
-from hotzone.scenarios.runs.result import Result
+from hotzone.scenarios.runs.record import Record
 
 ORDER = 60
 _MOST_FLAG_COLUMNS = 6
 Row = dict[str, Cell]
 
 
-def sections(result: Result) -> list[Section]:
+def sections(result: Record) -> list[Section]:
     summary = result.summary
     alarms = [_alarm(number, alarm) for number, alarm in enumerate(summary["alarms"], 1)]
     faults = [_fault(f"F{n}", fault) for n, fault in enumerate(summary.get("faults", ()), 1)]
@@ -76,7 +76,7 @@ def _fault(label: str, fault: dict[str, Any]) -> Row:
     }
 
 
-def _zones(result: Result, signals: tuple[int, ...]) -> str:
+def _zones(result: Record, signals: tuple[int, ...]) -> str:
     """The zones of these alarm signals, which in a pack run cell after cell."""
     cells = result.summary.get("sensor_cells")
     if cells is None:
@@ -85,7 +85,7 @@ def _zones(result: Result, signals: tuple[int, ...]) -> str:
     return "; ".join(f"cell {cells[cell]}, zone {zone + 1}" for cell, zone in places)
 
 
-def _signatures(result: Result) -> Table:
+def _signatures(result: Record) -> Table:
     """With a few zones, a column of flags for each, and a row for every single fault too."""
     seen = {tuple(row["alarms"]): row["samples"] for row in result.summary["signatures"]}
     total = sum(seen.values())

@@ -8,14 +8,14 @@ from numpy.typing import NDArray
 from hotzone.scenarios.report.parts import Cell, Plot, Section, Table
 from hotzone.scenarios.report.style import INK, colour
 from hotzone.scenarios.report.timelines import Line, Panel, time_plot
+from hotzone.scenarios.runs.record import Record
 from hotzone.scenarios.runs.report.findings import numbered, sensor_name, spans
-from hotzone.scenarios.runs.result import Result
 
 ORDER = 35
 _MOST_ZONES = 8
 
 
-def sections(result: Result) -> list[Section]:
+def sections(result: Record) -> list[Section]:
     if "model_rmse_K" not in result.summary:
         return []
     alarmed = [alarm["zone"] for alarm in result.summary["alarms"] if alarm["zone"]]
@@ -25,7 +25,7 @@ def sections(result: Result) -> list[Section]:
     return [*found, _heat(result, zones)] if "fault_energy_J" in result.summary else found
 
 
-def _temperatures(result: Result, zones: list[int]) -> Section:
+def _temperatures(result: Record, zones: list[int]) -> Section:
     measured, modelled = numbered(result, "sensor_{}_C"), numbered(result, "model_{}_C")
     panels, errors = [], []
     for zone in zones:
@@ -43,7 +43,7 @@ def _temperatures(result: Result, zones: list[int]) -> Section:
     return Section("Measured and modelled temperatures", [Plot("model", figure, caption)])
 
 
-def _heat(result: Result, zones: list[int]) -> Section:
+def _heat(result: Record, zones: list[int]) -> Section:
     heats, summary = numbered(result, "fault_heat_{}_W"), result.summary
     lines = [Line(f"Zone {zone}", heats[zone], colour(zone)) for zone in zones]
     panels = [Panel("Recovered heat (W)", lines, spans(result))]

@@ -10,8 +10,8 @@ from hotzone.scenarios.report.maps import COOL, Mark, cell_map
 from hotzone.scenarios.report.parts import MAX_TABLE_ROWS, Cell, Part, Plot, Section, Table, Text
 from hotzone.scenarios.report.style import INK, QUIET, colour
 from hotzone.scenarios.report.timelines import Line, Panel
+from hotzone.scenarios.runs.record import Record
 from hotzone.scenarios.runs.report.findings import marks, numbered, spans
-from hotzone.scenarios.runs.result import Result
 
 ORDER = 25
 _MOST_MAPS = 4
@@ -19,7 +19,7 @@ _EVIDENCE_SHOWN = 3.0
 """In thresholds. A strong fault would otherwise flatten all else."""
 
 
-def sections(result: Result) -> list[Section]:
+def sections(result: Record) -> list[Section]:
     alarms = dict(enumerate(result.summary["alarms"][:MAX_TABLE_ROWS], 1))
     maps = sorted(result.details.get("likelihood_maps", {}).items())
     parts: list[Part] = [
@@ -35,7 +35,7 @@ def sections(result: Result) -> list[Section]:
     return found
 
 
-def _map(result: Result, number: int, chances: Array) -> Plot:
+def _map(result: Record, number: int, chances: Array) -> Plot:
     grid: Grid = result.details["likelihood_grid"]
     alarm = result.summary["alarms"][number - 1]
     # A node on an edge stands for less area, and would look less likely than it is.
@@ -80,7 +80,7 @@ def _row(number: int, alarm: dict[str, Any]) -> list[Cell]:
     ]
 
 
-def panels(result: Result) -> list[Panel]:
+def panels(result: Record) -> list[Panel]:
     signals = result.signals
     if "statistic" not in signals or "threshold_sigma" not in result.summary:
         return []

@@ -3,13 +3,13 @@
 from hotzone.scenarios.report.maps import cell_map
 from hotzone.scenarios.report.parts import Plot, Section
 from hotzone.scenarios.report.zones import zone_map
+from hotzone.scenarios.runs.record import Field, Record
 from hotzone.scenarios.runs.report.findings import marks
-from hotzone.scenarios.runs.result import Field, Result
 
 ORDER = 20
 
 
-def sections(result: Result) -> list[Section]:
+def sections(result: Record) -> list[Section]:
     field = result.field
     if field is None or field.temperature_C.shape[1] != field.grid.size:
         caption = "Only the sensors' temperatures are known, so the map shows the zones."
@@ -18,7 +18,7 @@ def sections(result: Result) -> list[Section]:
     return [Section("Temperature map", [_temperatures(result, field)], narrow=True)]
 
 
-def _temperatures(result: Result, field: Field) -> Plot:
+def _temperatures(result: Record, field: Field) -> Plot:
     figure = cell_map(
         field.grid,
         field.temperature_C,

@@ -6,16 +6,16 @@ from hotzone.blocks.core import Array
 from hotzone.scenarios.report.parts import Cell, Part, Plot, Section, Table, Text, Tiles
 from hotzone.scenarios.report.style import INK, QUIET, colour
 from hotzone.scenarios.report.timelines import Band, Line, Panel, time_plot
+from hotzone.scenarios.runs.record import Field, Record
 from hotzone.scenarios.runs.report.findings import numbered, spans
 from hotzone.scenarios.runs.report.pack_figures import cell_field, cell_signals, history, side_view
-from hotzone.scenarios.runs.result import Field, Result
 
 ORDER = 20
 REPLACES = ("map", "signals")
 _MOST_LINES, _MOST_ROWS = 4, 10
 
 
-def sections(result: Result) -> list[Section]:
+def sections(result: Record) -> list[Section]:
     field, summary = result.field, result.summary
     if "cells" not in summary or field is None:
         return []
@@ -29,7 +29,7 @@ def sections(result: Result) -> list[Section]:
     ]
 
 
-def _glance(result: Result, field: Field, peaks: Array) -> list[Part]:
+def _glance(result: Record, field: Field, peaks: Array) -> list[Part]:
     summary, table = result.summary, result.scenario.pack
     assert table is not None
     alarmed = {alarm["cell"] for alarm in summary["alarms"]}
@@ -54,7 +54,7 @@ def _glance(result: Result, field: Field, peaks: Array) -> list[Part]:
     ]
 
 
-def _any_cell(result: Result, field: Field, peaks: Array, ranked: list[int]) -> list[Part]:
+def _any_cell(result: Record, field: Field, peaks: Array, ranked: list[int]) -> list[Part]:
     summary, first = result.summary, ranked[0]
     rows: list[list[Cell]] = [
         [
@@ -80,7 +80,7 @@ def _any_cell(result: Result, field: Field, peaks: Array, ranked: list[int]) -> 
     ]
 
 
-def _signals(result: Result) -> Plot:
+def _signals(result: Record) -> Plot:
     signals, shaded = result.signals, spans(result)
     current = Line("Current", signals["current_A"], INK, held=True)
     temperatures = _of_sensors(result, "sensor_{}_C")
@@ -98,7 +98,7 @@ def _signals(result: Result) -> Plot:
     return Plot("signals", time_plot(signals["time_s"], panels), caption)
 
 
-def _of_sensors(result: Result, pattern: str) -> list[Line | Band]:
+def _of_sensors(result: Record, pattern: str) -> list[Line | Band]:
     summary, count, rest = result.summary, len(result.layout.places), numbered(result, pattern)
     alarmed = dict.fromkeys((a["cell"], a["zone"]) for a in summary["alarms"] if a["zone"])
     lines: list[Line | Band] = []

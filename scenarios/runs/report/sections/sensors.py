@@ -3,17 +3,17 @@
 import numpy as np
 
 from hotzone.scenarios.report.parts import Cell, Section, Table
+from hotzone.scenarios.runs.record import Record
 from hotzone.scenarios.runs.report.findings import numbered, sensor_name
-from hotzone.scenarios.runs.result import Result
 
 ORDER = 70
 
 
-def sections(result: Result) -> list[Section]:
+def sections(result: Record) -> list[Section]:
     return [] if "cells" in result.summary else [Section("Sensors", [_sensors(result)])]
 
 
-def _sensors(result: Result) -> Table:
+def _sensors(result: Record) -> Table:
     readings, layout = numbered(result, "sensor_{}_C"), result.layout
     alarmed = [alarm["zone"] for alarm in result.summary["alarms"]]
     rows: list[list[Cell]] = [

@@ -8,15 +8,15 @@ from numpy.typing import NDArray
 from hotzone.scenarios.report.parts import Plot, Section
 from hotzone.scenarios.report.style import INK, QUIET, colour
 from hotzone.scenarios.report.timelines import Band, Line, Panel, time_plot
+from hotzone.scenarios.runs.record import Record
 from hotzone.scenarios.runs.report.findings import numbered, sensor_name, spans
 from hotzone.scenarios.runs.report.sections import section_modules
-from hotzone.scenarios.runs.result import Result
 
 ORDER = 30
 _MOST_ZONES = 8
 
 
-def sections(result: Result) -> list[Section]:
+def sections(result: Record) -> list[Section]:
     shown = _zones_to_show(result)
     stack = [*_current(result), _temperatures(result, shown), *innovation_panels(result)]
     for module in section_modules().values():
@@ -29,7 +29,7 @@ def sections(result: Result) -> list[Section]:
     return [Section("Signals", [Plot("signals", figure, caption)])]
 
 
-def _zones_to_show(result: Result) -> list[int]:
+def _zones_to_show(result: Record) -> list[int]:
     """Of many zones, those that alarmed first, then those with a fault."""
     summary = result.summary
     named = [item["zone"] for item in (*summary["alarms"], *summary.get("faults", ()))]
@@ -37,14 +37,14 @@ def _zones_to_show(result: Result) -> list[int]:
     return sorted(list(ranked)[:_MOST_ZONES])
 
 
-def _current(result: Result) -> list[Panel]:
+def _current(result: Record) -> list[Panel]:
     if "current_A" not in result.signals:
         return []
     line = Line("Current", result.signals["current_A"], INK, held=True)
     return [Panel("Current (A), positive on discharge", [line], spans(result))]
 
 
-def _temperatures(result: Result, shown: list[int]) -> Panel:
+def _temperatures(result: Record, shown: list[int]) -> Panel:
     readings = numbered(result, "sensor_{}_C")
     lines: list[Line | Band] = []
     if others := [values for number, values in readings.items() if number not in shown]:
@@ -58,7 +58,7 @@ def _temperatures(result: Result, shown: list[int]) -> Panel:
     return Panel("Temperature (°C)", lines, spans(result))
 
 
-def innovation_panels(result: Result) -> list[Panel]:
+def innovation_panels(result: Record) -> list[Panel]:
     shown = _zones_to_show(result)
     innovations, thresholds = numbered(result, "innovation_{}_K"), _thresholds(result)
     stack = []
@@ -75,7 +75,7 @@ def innovation_panels(result: Result) -> list[Panel]:
     return stack
 
 
-def _thresholds(result: Result) -> dict[int, NDArray[Any] | float]:
+def _thresholds(result: Record) -> dict[int, NDArray[Any] | float]:
     """A threshold that follows the load is a signal; any other is one number."""
     fixed = dict(enumerate(result.summary.get("thresholds_K", ()), 1))
     return {**fixed, **numbered(result, "threshold_{}_K")}

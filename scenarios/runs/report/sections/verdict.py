@@ -3,14 +3,14 @@
 from typing import Any
 
 from hotzone.scenarios.report.parts import Headline, Part, Section, Text, Tone
-from hotzone.scenarios.runs.result import Result
+from hotzone.scenarios.runs.record import Record
 from hotzone.scenarios.runs.verdict import counted, verdict
 
 ORDER = 10
 _MOST_LINES = 24
 
 
-def sections(result: Result) -> list[Section]:
+def sections(result: Record) -> list[Section]:
     summary = result.summary
     headline, *details = verdict(summary)
     if len(details) > _MOST_LINES:

@@ -14,7 +14,7 @@ from hotzone.blocks.core import Array
 from hotzone.blocks.detectors.zones.calibration import calibrate_threshold
 from hotzone.blocks.detectors.zones.zone_filter import ZoneFilter
 from hotzone.blocks.recurrence import decay_scan
-from hotzone.scenarios.measured.fitting.healthy import Healthy
+from hotzone.scenarios.measured.calibration import Healthy
 from hotzone.scenarios.runs.detectors.zone_filters import filter_tuning
 from hotzone.scenarios.runs.result import Result
 from hotzone.scenarios.setup.scenario import Scenario

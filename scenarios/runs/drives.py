@@ -1,0 +1,128 @@
+"""What acts on a simulated plant: its load, its surroundings and its faults."""
+
+import math
+
+import numpy as np
+
+from hotzone.blocks.cell.grid import Grid
+from hotzone.blocks.checks import require
+from hotzone.blocks.core import Port
+from hotzone.blocks.detectors.layout import SensorLayout
+from hotzone.blocks.protection import Protection
+from hotzone.blocks.sources.faults import Fault
+from hotzone.blocks.sources.profiles import CurrentProfile, Source
+from hotzone.blocks.sources.waveform import Waveform
+from hotzone.scenarios.engine.diagram import Diagram
+from hotzone.scenarios.engine.simulation import MAX_STEPS
+from hotzone.scenarios.runs.detectors import Detector
+from hotzone.scenarios.runs.scoring import Truth
+from hotzone.scenarios.setup.load import table_length
+from hotzone.scenarios.setup.scenario import Scenario
+
+
+def add_load(diagram: Diagram, scenario: Scenario, capacity: float) -> list[str]:
+    """Add the block "load", and return the warnings about it."""
+    with scenario.blaming("load"):
+        waveform, warnings = scenario.load.waveform(capacity)
+        _require_few_changes(waveform, scenario)
+    diagram.add("load", CurrentProfile(waveform))
+    end = waveform.stop if waveform.period else table_length(waveform)
+    if scenario.load.file is not None and end < (scenario.duration_s or 0) - scenario.sample_time_s:
+        warnings = [*warnings, f"The load's file gives no current after {end:g} s: the cell rests."]
+    return warnings
+
+
+def add_ambient(diagram: Diagram, scenario: Scenario, target: str) -> str | None:
+    """Wire a changing ambient to `target`, and return its output. A constant one needs no block."""
+    if scenario.ambient_change_K is None:
+        return None
+    times, changes = np.array(scenario.ambient_change_K).T
+    with scenario.blaming("ambient_change_K"):
+        require(scenario.ambient + changes.min() > 0, "the ambient would fall below absolute zero")
+        waveform = Waveform.table(times, scenario.ambient + changes, linear=True)
+    diagram.add(
+        "ambient", Source(waveform, Port("ambient", "K", "Temperature of the surroundings"))
+    )
+    diagram.connect("ambient.ambient", target)
+    return "ambient.ambient"
+
+
+def connect_load(
+    diagram: Diagram, scenario: Scenario, detector: Detector, target: str
+) -> dict[str, str]:
+    """Wire the load to `target`, through any protection. Returns the columns that this adds."""
+    table = scenario.protection
+    if table is None:
+        diagram.connect("load.current", target)
+        return {}
+    sizes = [len(diagram.output(port).elements) for port in detector.alarm_ports]
+    protection = Protection(
+        sum(sizes),
+        factor=table.derate_to if table.action == "derate" else 0.0,
+        delay=scenario.sensor_period if table.delay_s is None else table.delay_s,
+        latching=table.latching,
+    )
+    diagram.add("protection", protection)
+    diagram.connect("load.current", "protection.demand")
+    diagram.connect("protection.current", target)
+    for port, size, last in zip(detector.alarm_ports, sizes, np.cumsum(sizes), strict=True):
+        diagram.connect(port, f"protection.alarm[{last - size + 1}:{last}]")
+    return {"protection": "protection.active"}
+
+
+def scenario_faults(scenario: Scenario, *grids: Grid) -> list[Fault]:
+    """Nodes are those of the first grid. A fault must lie on all the grids."""
+    faults = []
+    for number, table in enumerate(scenario.faults, 1):
+        with scenario.blaming(f"faults.{number}"):
+            fault = table.fault(grids[0])
+            if fault.place is not None:
+                for grid in grids:
+                    grid.weights(fault.place)
+            _require_few_changes(fault.waveform, scenario)
+        faults.append(fault)
+    return faults
+
+
+def known_faults(scenario: Scenario, layout: SensorLayout, faults: list[Fault]) -> list[Truth]:
+    truths = []
+    for table, fault in zip(scenario.faults, faults, strict=True):
+        start, stop = fault.waveform.support
+        place = fault.place
+        centre = None if place is None else layout.grid.weights(place) @ layout.grid.positions
+        truths.append(
+            Truth(
+                start_s=start,
+                stop_s=stop,
+                kind="cell-wide" if place is None else "hot-spot",
+                cell=table.cell,
+                zone=None if place is None else layout.zone_of(place),
+                inert=not (fault.waveform.slope or fault.waveform.values.any()),
+                extra={
+                    "name": table.name,
+                    "stop_s": None if stop == math.inf else stop,
+                    "position_mm": None if centre is None else np.round(centre * 1e3, 6).tolist(),
+                    "power_W": table.power_W,
+                },
+            )
+        )
+    for broken in scenario.sensors.faults:
+        stop = broken.fault().stop
+        truths.append(
+            Truth(
+                start_s=broken.start_s,
+                stop_s=stop,
+                kind="sensor",
+                cell=broken.cell,
+                zone=broken.sensor,
+                extra={"kind": broken.kind, "stop_s": None if stop == math.inf else stop},
+            )
+        )
+    return truths
+
+
+def _require_few_changes(waveform: Waveform, scenario: Scenario) -> None:
+    if waveform.period is not None:
+        length = min(waveform.stop, scenario.duration_s or 0.0) - waveform.start
+        changes = length / waveform.period * len(waveform.times)
+        require(changes <= MAX_STEPS / 4, f"it changes over {MAX_STEPS // 4:,} times in the run")
