@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from hotzone.blocks.core import Array
+from hotzone.blocks.core import Array, read_only
 
 
 def decay_scan(decay: Array, forcing: Array, start: Array) -> Array:
@@ -86,8 +86,9 @@ class LinearSystem:
         stride: int = 32,
         constant: tuple[Array, Array] | None = None,
     ) -> None:
-        self.a, self.b, self.c, self.d, self.stride = a, b, c, d, stride
-        self.drift, self.offset = constant or (np.zeros(len(a)), np.zeros(len(c)))
+        given = (a, b, c, d, *(constant or (np.zeros(len(a)), np.zeros(len(c)))))
+        self.a, self.b, self.c, self.d, self.drift, self.offset = (read_only(m[:]) for m in given)
+        self.stride = stride
         self._jumps: list[Array] = []
 
     def run(self, state: Array, inputs: Array) -> tuple[Array, Array]:
@@ -126,7 +127,7 @@ class LinearSystem:
             base, power = (self._jumps[-1], 2) if level else (self.a.T, self.stride)
             jump = np.linalg.matrix_power(np.ascontiguousarray(base), power)
             jump[np.abs(jump) < 1e-100] = 0.0  # subnormal numbers are slow
-            self._jumps = [*self._jumps[:level], jump]
+            self._jumps = [*self._jumps[:level], read_only(jump)]
         jump, count = self._jumps[level], pushes.shape[-2]
         states = np.empty((*pushes.shape[:-2], count + 1, len(jump)))
         if count == 1:
@@ -166,7 +167,7 @@ class LinearSystem:
             from_inputs.reshape(inputs, from_state.shape[1]),
             impulse[:-1, -1].cumsum(axis=0).reshape(1, -1),
         ]
-        return np.concatenate(to_state), np.concatenate(to_outputs)
+        return read_only(np.concatenate(to_state)), read_only(np.concatenate(to_outputs))
 
 
 class ModalSystem(LinearSystem):

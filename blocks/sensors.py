@@ -59,6 +59,7 @@ class SensorArray(Block):
     """
 
     sample_time: float
+    batchable = True
 
     def __init__(
         self,

@@ -1,11 +1,15 @@
-"""The electrical model: charge, voltage, heat, and the limits that stop the load."""
+"""The circuit of one cell over many rows at once, and the block that offers it alone."""
 
 from collections.abc import Callable
+from dataclasses import asdict, fields
 
 import numpy as np
 
+from hotzone.blocks.cell.circuit import MAX_STEP as MAX_STEP
+from hotzone.blocks.cell.circuit import SOC_TOLERANCE, Circuit, Demand, Operation, Value, cut_off
 from hotzone.blocks.cell.modes import exact_step
 from hotzone.blocks.cell.parameters import POUCH_10AH, CellParameters
+from hotzone.blocks.cell.ports import plant_ports
 from hotzone.blocks.core import (
     ROOM_TEMPERATURE,
     Array,
@@ -14,18 +18,13 @@ from hotzone.blocks.core import (
     Signals,
     State,
     Steps,
-    distinct,
+    held,
     is_held,
 )
 from hotzone.blocks.recurrence import decay_scan, latch
 
-MAX_STEP = 1.0
-"""Longer steps are cut into equal parts, since heat and voltage change within them."""
-SOC_TOLERANCE = 1e-9
-"""How near to 0 or 1 the state of charge counts as empty or full."""
-
-_MAX_SWEEPS = 12
-_SETTLED = 1e-13
+_MAX_SWEEPS = 16
+_SETTLED_A, _SETTLED_K = 1e-11, 3e-10
 _MAX_VALUES = 2**21
 
 Advance = Callable[[Steps, Signals], Signals]
@@ -43,28 +42,20 @@ class ElectricalModel(Block):
     """
 
     def __init__(self, parameters: CellParameters = POUCH_10AH) -> None:
-        self.parameters = parameters
+        self.parameters, self.circuit = parameters, Circuit(parameters)
         instant = ("current", "short_conductance", "mean_temperature")
         self.inputs = (
-            Port("current", "A", "Current asked of the cell, positive on discharge"),
+            *plant_ports("current", 1),
             Port("mean_temperature", "K", "Mean temperature of the cell", start=ROOM_TEMPERATURE),
             Port("short_conductance", "S", "Conductance of internal shorts"),
         )
         self.outputs = (
-            Port("voltage", "V", "Terminal voltage", depends_on=instant),
-            Port("soc", "1", "State of charge", depends_on=()),
-            Port("delivered_current", "A", "Terminal current: 0 at a limit", depends_on=instant),
-            Port("limit", "1", "1 while discharge is stopped, −1 for charge", depends_on=instant),
-            Port("heat", "W", "Resistive and entropic heat", depends_on=instant),
+            *plant_ports("voltage soc delivered_current limit heat", 1, now=instant),
             Port("short_voltage", "V", "Voltage across a short: 0 once empty", depends_on=instant),
         )
 
     def initial_state(self) -> State:
-        return {
-            "soc": np.array(self.parameters.initial_soc),
-            "rc_voltage": np.array(0.0),
-            "limit": np.array(0.0),
-        }
+        return self.circuit.initial_state() | {"limit": np.array(0.0)}
 
     def advance(self, t: Array, dt: Steps, **inputs: Array) -> Signals:
         return in_short_steps(
@@ -79,72 +70,62 @@ class ElectricalModel(Block):
         mean_temperature: Array,
         warming: Callable[[Signals], Array] | None,
     ) -> Signals:
-        """Advance over the leading rows that a few vectorised sweeps pin down: at least one.
+        """Advance over the leading rows. `warming` maps heat to mean temperatures."""
+        given = (Demand(current), np.maximum(short_conductance, 0.0), mean_temperature)
+        warm = None if warming is None else lambda at: warming(asdict(at))
+        at, rows = settle(self.circuit, self.state, dt, *given, warm)
+        return rows | {"short_voltage": at.short_voltage}
 
-        A row depends only on those before it, so sweeps converge from the front to what stepping
-        gives. `warming` maps a sweep's outputs to mean temperatures, closing the thermal loop.
-        """
-        limit = float(self.state["limit"])
-        drawn = np.where(current * limit > 0, 0.0, current) if limit else current
-        soc, rc_voltage = integrate_charge(self.parameters, self.state, dt, drawn)
-        for _ in range(_MAX_SWEEPS):
-            rows, now_drawn = self._evaluate(
-                soc[:-1], rc_voltage[:-1], current, short_conductance, mean_temperature
-            )
-            moved = now_drawn != drawn
-            if moved.any():
-                moved = np.abs(now_drawn - drawn) > _SETTLED * (1 + np.abs(drawn))
-                drawn = now_drawn
-                soc, rc_voltage = integrate_charge(self.parameters, self.state, dt, drawn)
-            # A changed current spoils the rows after it; a changed temperature, its own too.
-            moved[1:], moved[0] = moved[:-1].copy(), False
-            if warming is not None:
-                warmed = warming(rows)
-                moved |= np.abs(warmed - mean_temperature) > _SETTLED * 10 * warmed
-                mean_temperature = warmed
-            if not moved.any():
-                break
-        count = max(int(moved.argmax()), 1) if moved.any() else len(moved)
-        self.state.update(
-            soc=np.array(soc[count]),
-            rc_voltage=np.array(rc_voltage[count]),
-            limit=np.array(rows["limit"][count - 1]),
-        )
-        return {name: values[:count] for name, values in rows.items()}
 
-    def _evaluate(
-        self, soc: Array, rc_voltage: Array, asked: Array, short: Array, temperature: Array
-    ) -> tuple[Signals, Array]:
-        """The outputs of each row, and the current drawn from the electrodes."""
-        cell = self.parameters
-        resistance = cell.resistance_at(soc, temperature)
-        source = cell.ocv(soc) - rc_voltage
-        charged = soc > SOC_TOLERANCE
-        shorted = distinct(short).any()
-        conductance = np.maximum(short, 0.0) * charged if shorted else 0.0
-        divider = 1 + resistance * conductance if shorted else 1.0
-        loaded = (source - resistance * asked) / divider
-        too_low = (asked > 0) & ((loaded < cell.min_voltage) | ~charged)
-        too_high = (asked < 0) & ((loaded > cell.max_voltage) | (soc >= 1 - SOC_TOLERANCE))
-        empty = latch(too_low, asked < 0, bool(self.state["limit"] > 0))
-        full = latch(too_high, asked > 0, bool(self.state["limit"] < 0))
-        delivered, voltage = asked, loaded
-        if (empty | full).any():
-            delivered = np.where(empty | full, 0.0, asked)
-            voltage = (source - resistance * delivered) / divider
-        drawn = delivered + conductance * voltage if shorted else delivered
-        drop = drawn * resistance + rc_voltage
-        if any(cell.entropic.y):
-            drop -= temperature * cell.entropic(soc)
-        rows = {
-            "voltage": voltage,
-            "soc": np.clip(soc, 0.0, 1.0),
-            "delivered_current": delivered,
-            "limit": empty.astype(float) - full,
-            "heat": drawn * drop,
-            "short_voltage": voltage * charged,
-        }
-        return rows, drawn
+def settle(
+    circuit: Circuit,
+    state: State,
+    dt: Steps,
+    demand: Demand,
+    conductance: Value,
+    temperature: Value,
+    warming: Callable[[Operation], Array] | None = None,
+) -> tuple[Operation, Signals]:
+    """Advance over the leading rows that a few vectorised sweeps pin down: at least one.
+
+    A row depends only on those before it, so sweeps converge from the front to what stepping
+    gives. `warming` maps a sweep to its mean temperatures, closing the thermal loop.
+    """
+    cell, was = circuit.cell, float(state["limit"])
+    drawn = np.where(demand.current * was > 0, 0.0, demand.current) if was else demand.current
+    count = redrawn = 0
+    for _ in range(_MAX_SWEEPS):
+        if redrawn < len(drawn):
+            soc, rc_voltage = integrate_charge(cell, state, dt, drawn)
+            charge, is_fed = circuit.look_up(soc[:-1], rc_voltage[:-1]), soc[:-1] > SOC_TOLERANCE
+        terminals = circuit.terminals(charge, temperature, conductance, is_fed)
+        asked = demand.amperes(terminals.source, terminals.resistance)
+        at, limit = terminals.at(asked), np.zeros(len(drawn))
+        too_low, too_high = cut_off(cell, asked, at.voltage, soc[:-1])
+        if was or too_low.any() or too_high.any():
+            limit = 1.0 * latch(too_low, asked < 0, was > 0) - latch(too_high, asked > 0, was < 0)
+            at = terminals.at(np.where(limit, 0.0, asked))
+        # A changed current spoils the state after its row; a changed temperature, its own row.
+        count = redrawn = _first_change(at.drawn, drawn, _SETTLED_A * (1 + abs(drawn[0])))
+        drawn = at.drawn
+        if warming is not None:
+            warmed = warming(at)
+            count, temperature = min(count, _first_change(warmed, temperature, _SETTLED_K)), warmed
+        if count == len(drawn):
+            break
+    if count == 0:
+        count, (soc, rc_voltage) = 1, integrate_charge(cell, state, dt, drawn)
+    state.update(soc=soc[count], rc_voltage=rc_voltage[count], limit=limit[count - 1])
+    at = Operation(*(getattr(at, field.name)[:count] for field in fields(at)))
+    shown = {"voltage": at.voltage, "delivered_current": at.current, "heat": at.heat}
+    return at, shown | {"soc": np.clip(soc[:count], 0.0, 1.0), "limit": limit[:count]}
+
+
+def _first_change(new: Array, old: Value, tolerance: float) -> int:
+    if new is old:
+        return len(new)
+    changed = np.abs(new - old) > tolerance
+    return int(changed.argmax()) if changed.any() else len(new)
 
 
 def integrate_charge(
@@ -175,19 +156,12 @@ def in_short_steps(advance: Advance, dt: Steps, inputs: Signals, width: int) -> 
     pieces, done = [], 0
     while done < total:
         stop = min(done + window, total)
-        rows = (
-            slice(done, stop)
-            if firsts is None
-            else np.searchsorted(firsts, np.arange(done, stop), side="right") - 1
-        )
+        rows: slice | Value = slice(done, stop)
+        if firsts is not None:
+            rows = np.searchsorted(firsts, np.arange(done, stop), side="right") - 1
         piece = advance(
             lengths[rows] if lengths.ndim else float(lengths),
-            {
-                name: np.broadcast_to(v[0], (stop - done, *v.shape[1:]))
-                if v.strides[0] == 0
-                else v[rows]
-                for name, v in inputs.items()
-            },
+            {k: held(v[0], stop - done) if is_held(v) else v[rows] for k, v in inputs.items()},
         )
         advanced = len(next(iter(piece.values())))
         if firsts is not None:

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from hotzone.blocks.checks import InputError, require, require_positive
-from hotzone.blocks.core import Array
+from hotzone.blocks.core import Array, read_only
 
 MAX_NODES = 250_000
 MAX_NODES_PER_SIDE = 2_000
@@ -60,12 +60,12 @@ class Grid:
     def positions(self) -> Array:
         """(x, y) of every node, shaped (size, 2)."""
         x, y = np.linspace(0, self.width, self.nx), np.linspace(0, self.height, self.ny)
-        return np.column_stack([np.tile(x, self.ny), np.repeat(y, self.nx)])
+        return read_only(np.column_stack([np.tile(x, self.ny), np.repeat(y, self.nx)]))
 
     @cached_property
     def volume_shares(self) -> Array:
         """Each node's part of the cell's volume. They sum to 1."""
-        return np.outer(axis_shares(self.ny), axis_shares(self.nx)).ravel()
+        return read_only(np.outer(axis_shares(self.ny), axis_shares(self.nx)).ravel())
 
     def position(self, node: int) -> tuple[float, float]:
         require(

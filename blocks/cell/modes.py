@@ -16,7 +16,7 @@ import numpy as np
 from hotzone.blocks.cell.grid import axis_shares
 from hotzone.blocks.cell.parameters import CellParameters
 from hotzone.blocks.checks import require
-from hotzone.blocks.core import Array, Steps
+from hotzone.blocks.core import Array, Steps, read_only
 
 MAX_DENSE_NODES = 2_500
 _DENSE_IS_QUICKER = 100
@@ -41,7 +41,8 @@ def axis_modes(length: float, count: int, loss_low: float, loss_high: float) -> 
     curvatures, vectors = np.linalg.eigh(stiffness / length / np.outer(root, root))
     if loss_low == loss_high == 0:
         curvatures[0] = 0.0  # rounding would leak heat from an insulated cell
-    return AxisModes(np.maximum(curvatures, 0.0), vectors * np.sign(vectors[0]) / root[:, None])
+    shapes = vectors * np.sign(vectors[0]) / root[:, None]
+    return AxisModes(read_only(np.maximum(curvatures, 0.0)), read_only(shapes))
 
 
 class Modes:
@@ -56,12 +57,15 @@ class Modes:
             cell.conductivity_y * self.y.curvatures, cell.conductivity_x * self.x.curvatures
         )
         losses = conduction.ravel() + sum(cell.face_loss) / cell.thickness
-        self.rates: Array = losses / (cell.density * cell.specific_heat)
+        self.rates: Array = read_only(losses / (cell.density * cell.specific_heat))
         """How fast each mode decays, in 1/s."""
-        self.uniform = self.to_modes(cell.grid.volume_shares)
+        self.uniform = read_only(self.to_modes(cell.grid.volume_shares))
         """The amplitudes of a uniform 1 K. Its product with z is the mean temperature."""
-        self.per_watt = self.to_modes(cell.heat_shares) / cell.heat_capacity
+        self.per_watt = read_only(self.to_modes(cell.heat_shares) / cell.heat_capacity)
         """dz/dt for one watt of the cell's own heat."""
+        self.from_ambient = read_only(self.rates * self.uniform)
+        self.per_joule = 1 / cell.heat_capacity
+        self._last_step = (-1.0, self.rates, self.rates)
 
     @cached_property
     def shapes(self) -> Array:
@@ -71,23 +75,31 @@ class Modes:
             size <= MAX_DENSE_NODES, f"{size} nodes is over the limit of {MAX_DENSE_NODES} here"
         )
         products = self.y.shapes[:, None, :, None] * self.x.shapes[None, :, None, :]
-        return products.reshape(size, size)
+        return read_only(products.reshape(size, size))
 
     def to_modes(self, weights: Array) -> Array:
         """Project node watts or sensor weights (the last axis) on the shapes."""
-        if self.cell.grid.size <= _DENSE_IS_QUICKER:
+        if len(self.rates) <= _DENSE_IS_QUICKER:
             return weights @ self.shapes
         return self._separable(weights, self.y.shapes.T, self.x.shapes)
 
     def to_nodes(self, amplitudes: Array) -> Array:
         """Sum the shapes with these amplitudes (the last axis)."""
-        if self.cell.grid.size <= _DENSE_IS_QUICKER:
-            return amplitudes @ self.shapes.T
+        if len(self.rates) <= _DENSE_IS_QUICKER:
+            return (
+                self.shapes.dot(amplitudes) if amplitudes.ndim == 1 else amplitudes @ self.shapes.T
+            )
         return self._separable(amplitudes, self.y.shapes, self.x.shapes.T)
 
     def discretise(self, dt: Steps) -> tuple[Array, Array]:
         """(decay, gain): a step with held forcing is exactly z ← decay·z + gain·forcing."""
-        return exact_step(self.rates, dt)
+        if isinstance(dt, np.ndarray):
+            return exact_step(self.rates, dt)
+        length, decay, gain = self._last_step
+        if dt != length:
+            decay, gain = map(read_only, exact_step(self.rates, dt))
+            self._last_step = (dt, decay, gain)
+        return decay, gain
 
     def steady_rise(self, watts: Array) -> Array:
         """The final rise of every node, in kelvin, under these node watts (the last axis)."""

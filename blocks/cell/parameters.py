@@ -1,17 +1,18 @@
 """A cell's frozen parameters, in SI units, and the presets."""
 
 import math
+from bisect import bisect_right
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import pairwise
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hotzone.blocks.cell.grid import Grid, hat
 from hotzone.blocks.checks import require, require_non_negative, require_positive
-from hotzone.blocks.core import Array
+from hotzone.blocks.core import Array, read_only
 
 HeatMap: TypeAlias = tuple[tuple[float, ...], ...]
 """Relative heat on a lattice of any size over the cell: rows from y = 0 up, x within a row."""
@@ -41,9 +42,23 @@ class Curve:
         return min(self.y) == max(self.y)
 
     def __call__(self, x: ArrayLike) -> Array:
+        values = self.at(np.asarray(x, dtype=float))
+        return np.full(np.shape(x), values) if self.is_constant else np.asarray(values)
+
+    def at(self, x: Any) -> Any:
+        """A float for a float, and from a constant curve; else an array."""
         if self.is_constant:
-            return np.full(np.shape(x), self.y[0])
-        return np.asarray(np.interp(np.asarray(x, dtype=float), self.x, self.y))
+            return self.y[0]
+        if not isinstance(x, float):
+            return np.interp(x, *self._arrays)
+        xs, ys, i = self.x, self.y, bisect_right(self.x, x) - 1
+        if not 0 <= i < len(xs) - 1:
+            return ys[max(i, 0)]
+        return (ys[i + 1] - ys[i]) / (xs[i + 1] - xs[i]) * (x - xs[i]) + ys[i]
+
+    @cached_property
+    def _arrays(self) -> Array:
+        return read_only(np.array([self.x, self.y]))
 
 
 ONE, ZERO = Curve.constant(1.0), Curve.constant(0.0)
@@ -136,7 +151,7 @@ class CellParameters:
         table = np.array(self.heat_map)
         relative = _resampler(len(table), grid.ny) @ table @ _resampler(table.shape[1], grid.nx).T
         shares: Array = relative.ravel() * grid.volume_shares
-        return shares / float(shares.sum())
+        return read_only(shares / float(shares.sum()))
 
     def resistance_at(self, soc: ArrayLike, temperature: ArrayLike) -> Array:
         factor = self.resistance_soc_factor(soc) * self.resistance_temperature_factor(temperature)

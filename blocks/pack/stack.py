@@ -14,7 +14,8 @@ import math
 import numpy as np
 from scipy.linalg.blas import dtbsv
 
-from hotzone.blocks.cell.electrical import MAX_STEP
+from hotzone.blocks.cell.circuit import MAX_STEP
+from hotzone.blocks.cell.circuit import parts as parts
 from hotzone.blocks.cell.grid import Grid, axis_shares
 from hotzone.blocks.cell.modes import Modes
 from hotzone.blocks.cell.parameters import Edge
@@ -23,7 +24,7 @@ from hotzone.blocks.core import Array
 from hotzone.blocks.pack.parameters import EDGES, ColdPlate, PackParameters
 
 MIN_STEP = 1e-3
-_STEP_SHARE = 0.1
+STEP_SHARE = 0.1
 """A step lasts at most this share of the exchange's quickest time constant."""
 
 
@@ -46,8 +47,10 @@ class Coolant:
         self._band = np.full((2, cells + 1), self.effectiveness - 1, order="F")
 
     def temperatures(self, z: Array, inlet: float) -> tuple[Array, float]:
+        return self.passing(z @ self.edge, inlet)
+
+    def passing(self, edge: Array, inlet: float) -> tuple[Array, float]:
         """The coolant's mean under each cell, and at the outlet."""
-        edge = z @ self.edge
         gained = np.concatenate([[inlet], self.effectiveness * edge])
         passing = dtbsv(1, self._band, gained, lower=1, diag=1)
         return edge + self.mean_gap * (passing[:-1] - edge), float(passing[-1])
@@ -68,14 +71,13 @@ class Stack:
         quickest = float((self.links[1:] + self.links[:-1]).max())
         if self.coolant is not None:
             quickest += self.coolant.conductance / cell.heat_capacity
-        self.max_step = _STEP_SHARE / max(quickest, _STEP_SHARE / MAX_STEP)
+        self.max_step = STEP_SHARE / max(quickest, STEP_SHARE / MAX_STEP)
         require(
             self.max_step >= MIN_STEP,
             f"heat crosses a cell's faces or cooled edge in {1 / max(quickest, 1):.2g} s, which is "
             "too quick to simulate: check the conductances and the cell's thickness",
         )
-        self.from_ambient: Array = self.modes.rates * self.modes.uniform
-        self._last_step = (0.0, *self.modes.discretise(0.0))
+        self.quickest, self.from_ambient = quickest, self.modes.from_ambient
 
     def exchange(self, z: Array, ambient: float, inlet: float) -> Array:
         """dz/dt from the neighbours, the end faces, and the coolant's excess over the ambient."""
@@ -92,10 +94,7 @@ class Stack:
 
     def step(self, z: Array, dt: float, forcing: Array, ambient: float, inlet: float) -> Array:
         """z after `dt`, which is at most `max_step`. `forcing` is dz/dt from heat and ambient."""
-        length, decay, gain = self._last_step
-        if dt != length:
-            decay, gain = self.modes.discretise(dt)
-            self._last_step = (dt, decay, gain)
+        decay, gain = self.modes.discretise(dt)
         first = self.exchange(z, ambient, inlet)
         guess: Array = forcing + first
         guess *= gain
@@ -113,8 +112,3 @@ def edge_shares(grid: Grid, edge: Edge) -> Array:
     lines = shares.T if index < 2 else shares
     lines[-(index % 2)] = axis_shares(lines.shape[1])
     return shares.ravel()
-
-
-def parts(dt: float, max_step: float) -> int:
-    """Into how many equal parts a step is cut."""
-    return max(math.ceil(dt / max_step - 1e-9), 1)

@@ -22,6 +22,8 @@ class Source(Block):
     Output: the waveform's value at t. There is no state.
     """
 
+    batchable = True
+
     def __init__(self, waveform: Waveform | float, port: Port) -> None:
         self.waveform = waveform if isinstance(waveform, Waveform) else Waveform.constant(waveform)
         self.outputs = (port,)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hotzone.blocks.checks import require, require_positive
-from hotzone.blocks.core import TIME_TOLERANCE, Array, held
+from hotzone.blocks.core import TIME_TOLERANCE, Array, held, read_only
 
 MIN_PERIOD = 1e-3
 
@@ -32,8 +32,8 @@ class Waveform:
 
     def __post_init__(self) -> None:
         times, values = np.array(self.times, dtype=float), np.array(self.values, dtype=float)
-        object.__setattr__(self, "times", times)
-        object.__setattr__(self, "values", values)
+        object.__setattr__(self, "times", read_only(times))
+        object.__setattr__(self, "values", read_only(values))
         require(times.ndim == 1 and times.size, "a table needs at least one time")
         require(times.shape == values.shape, "a table needs one value for each time")
         finite = np.isfinite(times).all() and np.isfinite(values).all()

@@ -15,7 +15,7 @@ class CoolantChannel(Block):
     """
 
     def __init__(self, pack: Pack, coolant: Coolant) -> None:
-        self.effectiveness, self.mean_gap = coolant.effectiveness, coolant.mean_gap
+        self.coolant = coolant
         cells, first = pack.parameters.cells, pack.initial_temperature
         self.inputs = (
             next(port for port in pack.inputs if port.name == "coolant_inlet"),
@@ -27,8 +27,5 @@ class CoolantChannel(Block):
         )
 
     def step(self, t: float, dt: float, coolant_inlet: float, edge_temperature: Array) -> Signals:
-        passing, means = float(coolant_inlet), []
-        for edge in edge_temperature.tolist():
-            means.append(edge + self.mean_gap * (passing - edge))
-            passing += self.effectiveness * (edge - passing)
-        return {"coolant_temperature": np.array(means), "coolant_outlet": np.array(passing)}
+        means, outlet = self.coolant.passing(np.asarray(edge_temperature), coolant_inlet)
+        return {"coolant_temperature": means, "coolant_outlet": np.array(outlet)}

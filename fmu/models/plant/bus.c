@@ -1,25 +1,23 @@
-/* Shares a pack's current among its cells. See fmu/coupling/bus.py. */
+/* Shares a pack's current among its cells. See blocks/pack/coupling/bus.py. */
 #include "wiring.h"
 
 typedef struct {
     Store *store;
     Wiring wiring;
     const double *starts; /* of the three arrays below */
-    const double *current, *source_voltage, *source_resistance, *soc;
-    double *fed, *limit;
+    const double *source_voltage, *source_resistance, *soc;
+    double *fed;
 } Model;
 
 static void model_bind(Model *m, Store *store) {
     m->store = store;
-    wiring_bind(&m->wiring, store);
+    wiring_bind(&m->wiring, store, 1);
     size_t cells = m->wiring.cells;
     m->starts = table(store, "starts", 3 * cells);
-    m->current = variable(store, "current", 1);
     m->source_voltage = variable(store, "source_voltage", cells);
     m->source_resistance = variable(store, "source_resistance", cells);
     m->soc = variable(store, "soc", cells);
     m->fed = variable(store, "fed", cells);
-    m->limit = state(store, 1);
 }
 
 static const char *model_start(Model *m) { return NULL; }
@@ -28,8 +26,8 @@ static void mark_fed(Model *m) {
     const Wiring *w = &m->wiring;
     for (size_t first = 0; first < w->cells; first += w->parallel) {
         int charged = 0;
-        for (size_t c = first; c < first + w->parallel; c++) charged += m->soc[c] > w->soc_tolerance;
-        for (size_t c = first; c < first + w->parallel; c++) m->fed[c] = charged > (m->soc[c] > w->soc_tolerance);
+        for (size_t c = first; c < first + w->parallel; c++) charged += m->soc[c] > w->cell.soc_tolerance;
+        for (size_t c = first; c < first + w->parallel; c++) m->fed[c] = charged > (m->soc[c] > w->cell.soc_tolerance);
     }
 }
 
@@ -42,8 +40,8 @@ static void model_step(Model *m, double t, double dt) {
         give_up(m->store, "parallel cells need a source_resistance above 0");
         return;
     }
-    wiring_solve(&m->wiring, *m->current, *m->limit, is_driven ? m->source_voltage : m->starts, resistance,
-                 is_driven ? m->soc : m->starts + 2 * cells);
-    *m->limit = *m->wiring.limit;
+    wiring_solve(&m->wiring, (Demand){*m->wiring.current, 0, 0}, is_driven ? m->source_voltage : m->starts,
+                 resistance, is_driven ? m->soc : m->starts + 2 * cells);
+    *m->wiring.latched = *m->wiring.limit;
     mark_fed(m);
 }

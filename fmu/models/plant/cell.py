@@ -2,10 +2,14 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from hotzone.blocks.cell.cell import Cell
-from hotzone.blocks.cell.electrical import MAX_STEP, SOC_TOLERANCE
+from hotzone.blocks.cell.circuit import MAX_STEP, SOC_TOLERANCE, VOLTAGE_TOLERANCE
 from hotzone.blocks.cell.modes import Modes
 from hotzone.blocks.cell.parameters import CellParameters
+from hotzone.blocks.cell.plant import PlantDesign
+from hotzone.blocks.pack.stack import MIN_STEP, STEP_SHARE, Coolant
 from hotzone.fmu.models import Model, Tables, Values
 from hotzone.fmu.variables import TINY, Variable, parameter
 
@@ -14,10 +18,15 @@ _CONSTANTS = ("rc_resistance", "rc_time_constant", "min_voltage", "max_voltage")
 _SETTABLE = ("initial_soc", "capacity", "resistance", "conductivity_x", "conductivity_y")
 
 
-def plate_tables(modes: Modes) -> Tables:
-    """What plate.h reads."""
+def member_tables(modes: Modes, coolant: Coolant | None) -> Tables:
+    """What plate.h, electrical.h and stack.h read."""
     cell = modes.cell
     return {
+        **electrical_tables(cell),
+        **coolant_tables(coolant),
+        "edge": coolant.edge if coolant else np.zeros(cell.grid.size),
+        "edge_conductance": coolant.conductance if coolant else 0.0,
+        "max_step": MAX_STEP,
         "curvatures_x": modes.x.curvatures,
         "curvatures_y": modes.y.curvatures,
         "shapes_x": modes.x.shapes,
@@ -35,6 +44,28 @@ def electrical_tables(cell: CellParameters) -> Tables:
         **{name: (getattr(cell, name).x, getattr(cell, name).y) for name in _CURVES},
         **{name: getattr(cell, name) for name in _CONSTANTS},
         "soc_tolerance": SOC_TOLERANCE,
+        "voltage_tolerance": VOLTAGE_TOLERANCE,
+    }
+
+
+def wiring_tables(cell: CellParameters, series: int, parallel: int) -> Tables:
+    return electrical_tables(cell) | {"series": series, "parallel": parallel}
+
+
+def coolant_tables(coolant: Coolant | None) -> Tables:
+    return {name: getattr(coolant, name, 0.0) for name in ("effectiveness", "mean_gap")}
+
+
+def plant_tables(design: PlantDesign, coolant: Coolant | None) -> Tables:
+    """What cells.h and plant.c read, but for the wiring."""
+    least, steepest = design.circuit.levelling
+    return member_tables(design.modes, coolant) | {
+        "capacity_factors": design.circuit.capacity_factors,
+        "resistance_factors": design.circuit.resistance_factors,
+        "min_step": MIN_STEP,
+        "step_share": STEP_SHARE,
+        "least_resistance_factor": least,
+        "steepest_ocv": steepest,
     }
 
 
@@ -69,8 +100,7 @@ def tuned_cell(cell: CellParameters, values: Values) -> CellParameters:
 
 
 def _tables(block: Cell) -> Tables:
-    plate = plate_tables(block.thermal.modes)
-    return {**plate, **electrical_tables(block.parameters), "max_step": MAX_STEP}
+    return plant_tables(block.design, None) | wiring_tables(block.parameters, 1, 1) | {"is_pack": 0}
 
 
 def _tuned(block: Cell, values: Values) -> Cell:
@@ -80,8 +110,8 @@ def _tuned(block: Cell, values: Values) -> Cell:
 
 MODEL = Model(
     (Cell,),
-    "cell.c",
+    "plant.c",
     _tables,
-    lambda block: cell_parameters(block.parameters, block.thermal.initial_temperature),
+    lambda block: cell_parameters(block.parameters, block.design.reference),
     _tuned,
 )

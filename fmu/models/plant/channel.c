@@ -1,4 +1,4 @@
-/* The coolant under a pack's cells. See fmu/coupling/channel.py. */
+/* The coolant under a pack's cells. See blocks/pack/coupling/channel.py. */
 #include "coolant.h"
 
 typedef struct {

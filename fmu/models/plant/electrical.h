@@ -1,4 +1,4 @@
-/* An open-circuit voltage behind a resistance and an RC pair. See blocks/cell/electrical.py. */
+/* An open-circuit voltage behind a resistance and an RC pair. See blocks/cell/circuit.py. */
 #ifndef HOTZONE_ELECTRICAL_H
 #define HOTZONE_ELECTRICAL_H
 
@@ -6,15 +6,15 @@
 
 typedef struct {
     Curve ocv, entropic, soc_factor, temperature_factor;
-    double rc_resistance, rc_time_constant, min_voltage, max_voltage, soc_tolerance;
+    double rc_resistance, rc_time_constant, min_voltage, max_voltage, soc_tolerance, voltage_tolerance;
 } Electrical;
 
-/* The layout of one cell's electrical state. */
-enum { SOC, RC_VOLTAGE, LIMIT, ELECTRICAL_STATES };
+/* One cell's electrical state. The RC voltage is that for a resistance factor of 1. */
+enum { SOC, RC_VOLTAGE, ELECTRICAL_STATES };
 
-typedef struct {
-    double voltage, delivered, drawn, limit, heat, short_voltage;
-} Operation;
+typedef struct { double current, power, voltage; } Demand;
+typedef struct { double source, resistance, own_resistance, other_drop, conductance; } Terminals;
+typedef struct { double current, voltage, drawn, heat, short_voltage; } Operation;
 
 static inline void electrical_bind(Electrical *cell, Store *store) {
     cell->ocv = curve_bind(store, "ocv");
@@ -26,33 +26,38 @@ static inline void electrical_bind(Electrical *cell, Store *store) {
     cell->min_voltage = number(store, "min_voltage");
     cell->max_voltage = number(store, "max_voltage");
     cell->soc_tolerance = number(store, "soc_tolerance");
+    cell->voltage_tolerance = number(store, "voltage_tolerance");
 }
 
-static inline Operation electrical_operate(const Electrical *cell, const double *now, double resistance,
-                                           double asked, double short_conductance, double temperature) {
-    resistance *= curve_at(&cell->soc_factor, now[SOC]) * curve_at(&cell->temperature_factor, temperature);
-    double source = curve_at(&cell->ocv, now[SOC]) - now[RC_VOLTAGE];
-    int is_charged = now[SOC] > cell->soc_tolerance;
-    double conductance = is_charged ? short_conductance : 0, divider = 1 + resistance * conductance;
-    double loaded = (source - resistance * asked) / divider;
-    int too_low = asked > 0 && (loaded < cell->min_voltage || !is_charged);
-    int too_high = asked < 0 && (loaded > cell->max_voltage || now[SOC] >= 1 - cell->soc_tolerance);
-    int is_empty = too_low || (now[LIMIT] > 0 && asked >= 0);
-    int is_full = too_high || (now[LIMIT] < 0 && asked <= 0);
-    Operation at;
-    at.limit = is_empty - is_full;
-    at.delivered = is_empty || is_full ? 0 : asked;
-    at.voltage = (source - resistance * at.delivered) / divider;
-    at.drawn = at.delivered + conductance * at.voltage;
-    at.heat = at.drawn * (at.drawn * resistance + now[RC_VOLTAGE] - temperature * curve_at(&cell->entropic, now[SOC]));
-    at.short_voltage = is_charged ? at.voltage : 0;
-    return at;
+static inline double demand_amperes(Demand demand, double source, double resistance) {
+    if (demand.voltage > 0) return (source - demand.voltage) / (resistance + 1e-30);
+    if (demand.power == 0) return demand.current;
+    double left = source - resistance * demand.current, square = left * left - 4 * resistance * demand.power;
+    return demand.current + 2 * demand.power / (square >= 0 && left > 0 ? left + sqrt(square) : 1e-30);
+}
+
+static inline Terminals electrical_terminals(const Electrical *cell, const double *now, double resistance, double factor,
+                                             double temperature, double conductance) {
+    resistance *= factor * curve_at(&cell->soc_factor, now[SOC]) * curve_at(&cell->temperature_factor, temperature);
+    double rc_voltage = factor * now[RC_VOLTAGE], share = conductance ? 1 / (1 + resistance * conductance) : 1;
+    return (Terminals){(curve_at(&cell->ocv, now[SOC]) - rc_voltage) * share, resistance * share, resistance,
+                       rc_voltage - temperature * curve_at(&cell->entropic, now[SOC]), conductance};
+}
+
+static inline Operation electrical_operate(const Terminals *at, double current) {
+    double voltage = at->source - at->resistance * current, drawn = current + at->conductance * voltage;
+    return (Operation){current, voltage, drawn, drawn * (drawn * at->own_resistance + at->other_drop), at->conductance ? voltage : 0};
+}
+
+/* Whether the current that is asked for would pass a limit. */
+static inline int electrical_cut_off(const Electrical *cell, double asked, double voltage, double soc) {
+    if (asked > 0) return voltage < cell->min_voltage - cell->voltage_tolerance || soc <= cell->soc_tolerance;
+    return asked < 0 && (voltage > cell->max_voltage + cell->voltage_tolerance || soc >= 1 - cell->soc_tolerance);
 }
 
 static inline void electrical_advance(const Electrical *cell, double *now, const Operation *at, double capacity,
                                       double dt) {
     now[SOC] += at->drawn * (-dt / capacity);
-    now[LIMIT] = at->limit;
     if (cell->rc_resistance > 0)
         now[RC_VOLTAGE] -= expm1(-dt / cell->rc_time_constant) * (cell->rc_resistance * at->drawn - now[RC_VOLTAGE]);
 }

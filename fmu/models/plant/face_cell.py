@@ -2,30 +2,27 @@
 
 from copy import copy
 
-import numpy as np
-
-from hotzone.blocks.pack.coupling.cells import Cells, FaceCell
+from hotzone.blocks.pack.coupling.cells import FaceCell
 from hotzone.fmu.models import Model, Tables, Values
-from hotzone.fmu.models.plant.cell import tuned_cell
-from hotzone.fmu.models.plant.pack import member_parameters, member_tables
+from hotzone.fmu.models.plant.cell import plant_tables, tuned_cell
+from hotzone.fmu.models.plant.pack import member_parameters
 from hotzone.fmu.variables import Variable
 
 
 def _tables(block: FaceCell) -> Tables:
     shares = {"volume_shares": block.parameters.grid.volume_shares}
-    return member_tables(block.equations.modes, block.equations.coolant) | shares
+    return plant_tables(block.design, block.coolant) | shares
 
 
 def _parameters(block: FaceCell) -> list[Variable]:
-    first = block.equations.reference
-    return member_parameters(block.parameters, first, block.plate, np.array(block.contact))
+    first, plate = block.design.reference, block.pack.parameters.cold_plate
+    return member_parameters(block.parameters, first, plate, block.contact)
 
 
 def _tuned(block: FaceCell, values: Values) -> FaceCell:
-    tuned, (front, back) = copy(block), values["contact"].tolist()
-    member = tuned.parameters, tuned.contact = tuned_cell(block.parameters, values), (front, back)
-    tuned.equations = Cells([member], block.plate, float(values["initial_temperature"]))
-    return tuned
+    pack, cell = copy(block.pack), tuned_cell(block.parameters, values)
+    pack.initial_temperature = float(values["initial_temperature"])
+    return FaceCell(pack, cell, values["contact"], block.accurate_step)
 
 
 MODEL = Model(

@@ -4,34 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from hotzone.blocks.cell.electrical import MAX_STEP
-from hotzone.blocks.cell.modes import Modes
 from hotzone.blocks.cell.parameters import CellParameters
 from hotzone.blocks.core import Array
 from hotzone.blocks.pack.pack import Pack
 from hotzone.blocks.pack.parameters import EDGES, ColdPlate
-from hotzone.blocks.pack.stack import _STEP_SHARE, MIN_STEP, Coolant
 from hotzone.fmu.models import Model, Tables, Values
-from hotzone.fmu.models.plant.cell import (
-    cell_parameters,
-    electrical_tables,
-    plate_tables,
-    tuned_cell,
-)
+from hotzone.fmu.models.plant.cell import cell_parameters, plant_tables, tuned_cell, wiring_tables
+from hotzone.fmu.models.plant.cell import member_tables as member_tables
 from hotzone.fmu.variables import Variable, parameter
-
-
-def member_tables(modes: Modes, coolant: Coolant | None) -> Tables:
-    """What member.h and coolant.h read."""
-    return {
-        **plate_tables(modes),
-        **electrical_tables(modes.cell),
-        "max_step": MAX_STEP,
-        "edge": coolant.edge if coolant else np.zeros(modes.cell.grid.size),
-        "edge_conductance": coolant.conductance if coolant else 0.0,
-        "effectiveness": coolant.effectiveness if coolant else 0.0,
-        "mean_gap": coolant.mean_gap if coolant else 0.0,
-    }
 
 
 def member_parameters(
@@ -52,23 +32,9 @@ def member_parameters(
 
 
 def _tables(block: Pack) -> Tables:
-    pack, cell = block.parameters, block.parameters.cell
-    capacity, resistance = (
-        np.array(factors or np.ones(pack.cells))
-        for factors in (pack.capacity_factors, pack.resistance_factors)
-    )
-    slope = np.abs(np.diff(cell.ocv.y) / np.diff(cell.ocv.x)).max(initial=0.0)
-    least = min(cell.resistance_soc_factor.y) * min(cell.resistance_temperature_factor.y)
-    return member_tables(block.stack.modes, block.stack.coolant) | {
-        "series": pack.series,
-        "parallel": pack.parallel,
-        "capacity_factors": capacity,
-        "resistance_factors": resistance,
-        "min_step": MIN_STEP,
-        "step_share": _STEP_SHARE,
-        "least_resistance_factor": least,
-        "steepest_ocv": slope / (capacity * resistance).min(),
-    }
+    pack = block.parameters
+    wiring = wiring_tables(pack.cell, pack.series, pack.parallel)
+    return plant_tables(block.design, block.stack.coolant) | wiring | {"is_pack": 1}
 
 
 def _parameters(block: Pack) -> list[Variable]:
@@ -82,4 +48,4 @@ def _tuned(block: Pack, values: Values) -> Pack:
     return Pack(pack, initial_temperature=float(values["initial_temperature"]))
 
 
-MODEL = Model((Pack,), "pack.c", _tables, _parameters, _tuned)
+MODEL = Model((Pack,), "plant.c", _tables, _parameters, _tuned)

@@ -1,60 +1,56 @@
-/* Groups of parallel cells, in series. See blocks/pack/circuit.py. */
+/* Groups of parallel cells, in series. See blocks/pack/wiring.py. */
 #ifndef HOTZONE_WIRING_H
 #define HOTZONE_WIRING_H
 
-#include "model.h"
+#include "electrical.h"
 
 typedef struct {
+    Electrical cell;
     size_t series, parallel, cells;
-    double min_voltage, max_voltage, soc_tolerance;
+    const double *current;
     double *voltage, *group_voltage, *cell_current, *delivered_current, *limit; /* the outputs */
-    double *group_resistance;
+    double *latched, *group_resistance;
 } Wiring;
 
-static inline void wiring_bind(Wiring *w, Store *store) {
+static inline void wiring_bind(Wiring *w, Store *store, int is_pack) {
+    electrical_bind(&w->cell, store);
     w->series = (size_t)number(store, "series");
     w->parallel = (size_t)number(store, "parallel");
     w->cells = w->series * w->parallel;
-    w->min_voltage = number(store, "min_voltage");
-    w->max_voltage = number(store, "max_voltage");
-    w->soc_tolerance = number(store, "soc_tolerance");
+    w->current = variable(store, "current", 1);
     w->voltage = variable(store, "voltage", 1);
-    w->group_voltage = variable(store, "group_voltage", w->series);
-    w->cell_current = variable(store, "cell_current", w->cells);
+    w->group_voltage = is_pack ? variable(store, "group_voltage", w->series) : work(store, 1);
+    w->cell_current = is_pack ? variable(store, "cell_current", w->cells) : work(store, 1);
     w->delivered_current = variable(store, "delivered_current", 1);
     w->limit = variable(store, "limit", 1);
+    w->latched = state(store, 1);
     w->group_resistance = work(store, w->series);
 }
 
-/* Writes the outputs, from each cell's source and resistance and the limit of the last step. */
-static inline void wiring_solve(const Wiring *w, double asked, double limit, const double *source,
-                                const double *resistance, const double *soc) {
-    int too_low = 0, too_high = 0;
-    for (size_t group = 0, cell = 0; group < w->series; group++) {
+/* Writes the outputs, from what each cell shows and the limit of the last step. */
+static inline void wiring_solve(const Wiring *w, Demand demand, const double *source, const double *resistance,
+                                const double *soc) {
+    double whole_source = 0, whole_resistance = 0;
+    for (size_t group = 0; group < w->series; group++) {
         double conductance = 0, current = 0;
-        w->group_voltage[group] = source[cell];
-        w->group_resistance[group] = resistance[cell];
-        for (size_t i = 0; i < w->parallel; i++, cell++) {
-            too_low |= soc[cell] <= w->soc_tolerance;
-            too_high |= soc[cell] >= 1 - w->soc_tolerance;
-            if (w->parallel == 1) continue;
-            conductance += 1 / resistance[cell];
-            current += source[cell] / resistance[cell];
-            w->group_resistance[group] = 1 / conductance;
-            w->group_voltage[group] = current * w->group_resistance[group];
-        }
-        double loaded = w->group_voltage[group] - w->group_resistance[group] * asked;
-        too_low |= loaded < w->min_voltage;
-        too_high |= loaded > w->max_voltage;
+        for (size_t c = group * w->parallel; w->parallel > 1 && c < (group + 1) * w->parallel; c++)
+            conductance += 1 / resistance[c], current += source[c] / resistance[c];
+        whole_resistance += w->group_resistance[group] = w->parallel > 1 ? 1 / conductance : resistance[group];
+        whole_source += w->group_voltage[group] = w->parallel > 1 ? current * w->group_resistance[group] : source[group];
     }
-    *w->limit = asked > 0 && too_low ? 1 : asked < 0 && too_high ? -1 : asked * limit < 0 ? 0 : limit;
+    double asked = demand_amperes(demand, whole_source, whole_resistance);
+    *w->limit = asked * *w->latched < 0 ? 0 : *w->latched;
+    for (size_t group = 0, c = 0; group < w->series; group++)
+        for (size_t i = 0; i < w->parallel; i++, c++)
+            if (electrical_cut_off(&w->cell, asked, w->group_voltage[group] - w->group_resistance[group] * asked, soc[c]))
+                *w->limit = asked > 0 ? 1 : -1;
     double delivered = *w->delivered_current = *w->limit ? 0 : asked;
     *w->voltage = 0;
-    for (size_t group = 0, cell = 0; group < w->series; group++) {
+    for (size_t group = 0, c = 0; group < w->series; group++) {
         double voltage = w->group_voltage[group] -= w->group_resistance[group] * delivered;
         *w->voltage += voltage;
-        for (size_t i = 0; i < w->parallel; i++, cell++)
-            w->cell_current[cell] = w->parallel == 1 ? delivered : (source[cell] - voltage) / resistance[cell];
+        for (size_t i = 0; i < w->parallel; i++, c++)
+            w->cell_current[c] = w->parallel == 1 ? delivered : (source[c] - voltage) / resistance[c];
     }
 }
 

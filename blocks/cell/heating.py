@@ -1,0 +1,112 @@
+"""What drives a cell's modes: dz/dt is a sum of terms, each a level times a push."""
+
+from functools import cached_property, lru_cache
+from typing import TypeAlias
+
+import numpy as np
+
+from hotzone.blocks.cell.circuit import Operation, Value, present
+from hotzone.blocks.cell.modes import Modes
+from hotzone.blocks.core import Array, Steps, is_held, read_only
+from hotzone.blocks.recurrence import ModalSystem, decay_scan
+
+Terms: TypeAlias = list[tuple[Value, Array]]
+"""A level, or a push, may have a leading axis of rows or of cells."""
+
+SMALL_GRID, _LONG_SPAN = 64, 256
+_STRIDES, _MEAN_STRIDE = (30, 12, 8), 64
+"""The quickest for the nodes, with none, one and more levels that vary; and for their mean."""
+
+
+class Heating:
+    """The faults of a cell, or of many."""
+
+    def __init__(
+        self, modes: Modes, fault_power: Value, external_power: Value, shorts: Value = 0.0
+    ) -> None:
+        self.modes, self.power, self.external = modes, fault_power, external_power
+        self.shorts = self.conductance = shorts
+        if present(shorts):
+            self.shorts = np.maximum(shorts, 0.0)
+            self.conductance = plain(self.shorts.sum(axis=-1))
+
+    @cached_property
+    def _pushes(self) -> list[Value]:
+        to_modes, per_joule = self.modes.to_modes, self.modes.per_joule
+        return [to_modes(v) * per_joule if present(v) else 0.0 for v in (self.power, self.shorts)]
+
+    def terms(self, at: Operation, ambient: Value) -> Terms:
+        """`ambient` counts from the modes' reference."""
+        modes, (faults, shorts) = self.modes, self._pushes
+        terms = [
+            (1.0, faults),
+            (self.external * modes.per_joule, modes.uniform),
+            (ambient, modes.from_ambient),
+            (at.short_voltage**2 if present(self.conductance) else 0.0, shorts),
+        ]
+        return [(at.heat, modes.per_watt), *(t for t in terms if present(t[0]) and present(t[1]))]
+
+
+def total(terms: Terms) -> Array:
+    forcing: Value = None
+    for level, push in terms:
+        term = (level if isinstance(level, float) else level[:, None]) * push
+        forcing = term if forcing is None else forcing + term
+    return forcing  # type: ignore[no-any-return]
+
+
+def plain(value: Value) -> Value:
+    return value if type(value) is np.ndarray and value.ndim else float(value)
+
+
+def once(rows: Array) -> Value:
+    """One row if they are known to be equal, and then 0.0 if that is all zero."""
+    return rows if not is_held(rows) else plain(rows[0]) if rows[0].any() else 0.0
+
+
+def response(
+    modes: Modes, z: Array, dt: Steps, terms: Terms, count: int, reference: float, *, mean: bool
+) -> tuple[Array, Array]:
+    """The nodes' temperatures, or their mean, in the first `count` rows; and z after those."""
+    terms = [(a[:count] if np.ndim(a) else a, b[:count] if b.ndim > 1 else b) for a, b in terms]
+    decay, gain = modes.discretise(dt[:count] if isinstance(dt, np.ndarray) else dt)
+    is_even = gain.ndim == 1 and all(push.ndim == 1 for _, push in terms)
+    if is_even and len(z) <= SMALL_GRID and count >= _LONG_SPAN:
+        steady, varying = np.zeros(len(z)), []
+        for level, push in terms:
+            if np.ndim(level) and not level[0] == level[-1] == level.min() == level.max():
+                varying.append((level, gain * push))
+            else:
+                steady += np.ravel(level)[0] * gain * push
+        kicks = np.array([steady, *(kick for _, kick in varying)])
+        levels = np.array([level for level, _ in varying]).reshape(-1, count).T
+        found, z = lifted(modes, float(dt), kicks.tobytes(), reference, mean).run(z, levels)
+        return found[:, 0] if mean else found, z
+    amplitudes = decay_scan(decay, np.broadcast_to(total(terms) * gain, (count, len(z))), z)
+    found = amplitudes[:-1] @ modes.uniform if mean else modes.to_nodes(amplitudes[:-1])
+    found += reference
+    return found, amplitudes[-1].copy()
+
+
+@lru_cache(maxsize=8)
+def lifted(modes: Modes, dt: float, kicks: bytes, reference: float, mean: bool) -> ModalSystem:
+    """`kicks` has rows: what every step adds to the modes, then what a unit of each level adds."""
+    steady, *rows = np.frombuffer(kicks).reshape(-1, len(modes.rates))
+    shown = modes.uniform[None] if mean else modes.shapes
+    return ModalSystem(
+        np.diag(modes.discretise(dt)[0]),
+        np.reshape(rows, (-1, len(steady))).T,
+        shown,
+        np.zeros((len(shown), len(rows))),
+        stride=_MEAN_STRIDE if mean else _STRIDES[min(len(rows), 2)],
+        constant=(steady, np.full(len(shown), reference)),
+    )
+
+
+@lru_cache(maxsize=8)
+def one_step(modes: Modes, dt: float) -> Array:
+    """From z, node watts, outside heat, own heat and ambient, to the next z. For small grids."""
+    decay, gain = modes.discretise(dt)
+    watts = np.vstack([modes.shapes, modes.uniform]) * modes.per_joule
+    pushes = np.vstack([watts, modes.per_watt, modes.from_ambient])
+    return read_only(np.vstack([np.diag(decay), gain * pushes]))

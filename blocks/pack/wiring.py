@@ -1,0 +1,48 @@
+"""Groups of parallel cells, in series. The C twin is wiring.h."""
+
+import numpy as np
+
+from hotzone.blocks.cell.circuit import MAX_STEP, Circuit, Demand, Value, next_limit
+from hotzone.blocks.checks import require
+from hotzone.blocks.core import Array, read_only
+from hotzone.blocks.pack.parameters import PackParameters
+from hotzone.blocks.pack.stack import MIN_STEP
+
+
+class Wiring:
+    """The cells of a group have one voltage. The load stops when any group reaches a limit."""
+
+    def __init__(self, pack: PackParameters) -> None:
+        capacity, resistance = (
+            read_only(np.array(factors or np.ones(pack.cells)))
+            for factors in (pack.capacity_factors, pack.resistance_factors)
+        )
+        self.pack, self.circuit = pack, Circuit(pack.cooled_cell, capacity, resistance)
+        self.max_step = min(self.circuit.levelling_step if pack.parallel > 1 else np.inf, MAX_STEP)
+        require(
+            self.max_step >= MIN_STEP,
+            f"a resistance of {pack.cell.resistance * self.circuit.levelling[0]:g} Ω is too small "
+            "for parallel cells to share their current: raise the cell's resistance, or lengthen "
+            "its RC time constant",
+        )
+
+    def in_group(self, values: Value) -> Value:
+        """For each cell, the sum over its group."""
+        return values.reshape(self.pack.series, -1).sum(axis=1).repeat(self.pack.parallel)
+
+    def solve(
+        self, demand: Demand, limit: float, source: Array, resistance: Array, soc: Array
+    ) -> tuple[Array, float, float]:
+        """Each cell's current, the pack's, and the limit, from what the cells show."""
+        parallel, group_source, group_resistance = self.pack.parallel, source, resistance
+        if parallel > 1:
+            group_resistance = 1 / self.in_group(1 / resistance)
+            group_source = self.in_group(source / resistance) * group_resistance
+        whole = (float(each.sum()) / parallel for each in (group_source, group_resistance))
+        asked = demand.amperes(*whole) if demand.power or demand.voltage else demand.current
+        voltage, worst = group_source - group_resistance * asked, "min" if asked > 0 else "max"
+        extremes = float(getattr(voltage, worst)()), float(getattr(soc, worst)())
+        if limit := next_limit(self.pack.cell, limit, asked, *extremes):
+            asked, voltage = 0.0, group_source
+        shares = (source - voltage) / resistance if parallel > 1 else np.full(len(soc), asked)
+        return shares, asked, limit
