@@ -67,7 +67,7 @@ class CouplingError(Block):
         before = state | {"fed": state["shown_fed"]}
         shorts = Heating(cells.design.modes, 0.0, 0.0, state["short_conductance"])
         shown = cells.show(cells.solve(before, shorts), before)
-        temperature = shown["temperature"]
+        temperature: Array = shown["temperature"]
         state["short_conductance"] = given["short_conductance"].reshape(temperature.shape)
         held = given | state
         held["fault_power"] = given["fault_power"].reshape(temperature.shape)

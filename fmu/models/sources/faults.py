@@ -13,7 +13,7 @@ _PORTS = ("fault_power", "external_power", "short_conductance")
 
 def _shares(placed: PlacedFault) -> Array:
     """A row for each element of its port that the fault reaches: index and share."""
-    return nonzero_entries(placed.shares) + np.array([placed.elements.start, 0])
+    return np.asarray(nonzero_entries(placed.shares) + np.array([placed.elements.start, 0]))
 
 
 def _tables(block: Injector) -> Tables:
