@@ -1,6 +1,6 @@
 """One step beside filterpy, and two harder hours beside python-control's linear hour.
 
-Peer and product take turns, on CPU time. Needs the `bench` extra. Exits with 1 if a target is missed.
+Peer and product take turns, on CPU time. Needs the `bench` extra. Exits with 1 on a missed target.
 """
 
 import os
