@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg.blas import dtbsv
 
 from hotzone.blocks.core import Array, read_only
 
@@ -19,6 +20,10 @@ def decay_scan(decay: Array, forcing: Array, start: Array) -> Array:
         decay = decay[0]
     states = np.empty((count + 1, *forcing.shape[1:]))
     states[0] = start
+    if states[0].size == 1:
+        band = np.empty((2, count + 1), order="F")
+        band[1, :-1], states[1:] = -np.ravel(decay), forcing
+        return np.reshape(dtbsv(1, band, states.ravel(), lower=1, diag=1), states.shape)
     # Wide rows keep numpy busy by themselves. Narrow ones are folded into pairs first.
     if count < 8 or states[0].size > 512:
         for row in range(count):
@@ -111,7 +116,10 @@ class LinearSystem:
         grouped[..., -1] = 1.0
         known[..., :order] = self._group_starts(state, grouped[..., :-1, :] @ to_state)
         outputs = (known @ to_outputs).reshape(*runs, -1, len(self.c))[..., :count, :]
-        return outputs, self._step_through(known[..., -1, :order].copy(), inputs[..., whole:, :])[1]
+        return outputs, self._after(known[..., -1, :order], inputs[..., whole:, :])
+
+    def _after(self, state: Array, inputs: Array) -> Array:
+        return self._step_through(state.copy(), inputs)[1]
 
     def _step_through(self, state: Array, inputs: Array) -> tuple[Array, Array]:
         forcing, transition = inputs @ self.b.T + self.drift, self.a.T
@@ -180,3 +188,8 @@ class ModalSystem(LinearSystem):
     def _powers(self, b: Array) -> tuple[Array, Array]:
         powers = self.a.diagonal() ** np.arange(self.stride)[:, None]
         return self.c * powers[:, None, :], powers[:, :, None] * b
+
+    def _after(self, state: Array, inputs: Array) -> Array:
+        powers = self.a.diagonal() ** np.arange(inputs.shape[-2], -1, -1)[:, None]
+        forcing = (inputs @ self.b.T + self.drift) * powers[1:]
+        return np.asarray(powers[0] * state + forcing.sum(axis=-2))
