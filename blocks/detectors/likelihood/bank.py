@@ -1,9 +1,14 @@
 """A bank of hypotheses, one for each cause and onset, scored on the filter's innovations."""
 
-import numpy as np
+from functools import lru_cache
 
-from hotzone.blocks.core import Array, State
-from hotzone.blocks.detectors.likelihood.design import Design
+import numpy as np
+from numpy.typing import NDArray
+
+from hotzone.blocks.core import Array, State, read_only
+from hotzone.blocks.detectors.likelihood.design import HEAT, Design
+from hotzone.blocks.detectors.likelihood.filter import STRETCH, HealthyFilter, Stretch
+from hotzone.blocks.detectors.likelihood.health import Health
 
 SLOTS_PER_LEVEL = (1, 2, 4, 4, 3, 2, 2, 1, 1, 1, 1)
 """Level j takes every onset that is an odd multiple of 2^j updates, in this many slots."""
@@ -14,6 +19,31 @@ USUAL_POWER = 2.0
 """Watts. Above this, each tenfold rise in power is taken to be ten times as rare."""
 SIGNATURE_ERROR = 0.02
 """The relative error of a signature. It keeps a strong fault's intervals honest."""
+_ALIKE, _PROBES_PER_SENSOR = 0.9, 40
+Holders = NDArray[np.intp]
+"""For each slot and update, the update of the stretch whose onset has taken that slot, or −1."""
+
+
+@lru_cache(maxsize=16)
+def probes_for(design: Design) -> Array:
+    """A few columns of causes, such that every source looks like one of them. The jumps end it."""
+    healthy, count = HealthyFilter(design, HealthyFilter.initial_state(design)), 20 * STRETCH
+    windows, loads = np.ones((count, design.sensors, 8)), np.zeros((count, design.loads))
+    loads[:, HEAT] = 0.03 * design.plate.cell.heat_capacity
+    health = Health(Health.initial_state(design.sensors), 0 * windows[0, :, 0], 0, 1, design.margin)
+    errors, seen = np.eye(design.states)[:, design.cause_states] @ design.causes, []
+    updates = healthy.open_loop(windows, loads, np.zeros(count), health)
+    for stretch in list(healthy.through(updates))[10:]:
+        rows, errors = np.split(stretch.effect @ errors, [stretch.white.size])
+        seen.append(rows)
+    chosen, gaps = [*range(-design.sensors, 0)], []
+    for shapes in (np.vstack(seen[:age]) for age in (1, 3, 10)):
+        sizes = np.linalg.norm(shapes, axis=0) + 1e-12
+        gaps.append((1 - (shapes / sizes).T @ (shapes / sizes)) * (sizes > 5 / LARGEST_POWER))
+    gap, most = np.hstack(gaps), _PROBES_PER_SENSOR * design.sensors
+    while gap[chosen].min(axis=0).max() > 1 - _ALIKE and len(chosen) < most:
+        chosen.insert(0, int(gap[chosen].min(axis=0).argmax()) % len(gap))
+    return read_only(design.causes[:, [design.places, *chosen]].copy())
 
 
 def slot_for(update: int) -> int:
@@ -27,77 +57,68 @@ class Bank:
     """Bank `index` of a block's state. A hypothesis of size a has the log-likelihood ratio
     a·score − a²·information/2, so its best size is score/information.
 
-    `errors` holds what a unit of each drive and of each sensor's offset, from each onset
-    on, leaves uncorrected in the filter's state. Every hypothesis is a sum of those.
+    `errors` holds what a unit of each cause, from each onset on, leaves uncorrected in the
+    filter's state. Every hypothesis is a sum of causes, so its evidence follows from theirs.
     """
 
     def __init__(self, design: Design, state: State, index: int) -> None:
         self.design = design
         self.errors, self.onsets = state["errors"][index], state["onsets"][index]
-        self.score, self.information = state["score"][index], state["information"][index]
-        self.gram = state["gram"][index]
-        """For each onset, the information between the drives. It serves pairs."""
-        self._flat = self.errors.reshape(design.states, -1)
-        self._forced = np.einsum("msm->sm", self.errors[: design.modes, :, : design.modes])
-        self._spare = np.empty_like(self._flat)
+        self.scores, self.gram = state["scores"][index], state["gram"][index]
 
     @staticmethod
     def initial_state(design: Design, banks: int) -> State:
-        causes, hypotheses = design.causes.shape
+        causes = len(design.causes)
+        unit = np.eye(design.states)[:, None, design.cause_states]
         return {
-            "errors": np.zeros((banks, design.states, SLOTS, causes)),
-            "gram": np.zeros((banks, SLOTS, design.drives, design.drives)),
+            "errors": np.tile(unit, (banks, 1, SLOTS, 1)),
             "onsets": np.zeros((banks, SLOTS)),
-            "score": np.zeros((banks, SLOTS, hypotheses)),
-            "information": np.full((banks, SLOTS, hypotheses), LARGEST_POWER**-2),
+            "scores": np.zeros((banks, SLOTS, causes)),
+            "gram": np.zeros((banks, SLOTS, causes, causes)),
         }
 
-    def copy_from(self, other: "Bank") -> None:
-        for name in ("errors", "onsets", "score", "information", "gram"):
-            getattr(self, name)[:] = getattr(other, name)
+    def evidence(self, causes: Array) -> tuple[Array, Array]:
+        """The score and the information of these columns of causes, from each onset."""
+        weighed = self.gram.reshape(-1, len(causes)).dot(causes).reshape(SLOTS, *causes.shape)
+        return self.scores.dot(causes), np.einsum("sch,ch->sh", weighed, causes) + LARGEST_POWER**-2
 
-    def forget(self, slot: int | slice = slice(None)) -> None:
-        """Drop the evidence. The hypotheses stay valid for what is yet to come."""
-        self.score[slot], self.information[slot], self.gram[slot] = 0.0, LARGEST_POWER**-2, 0.0
+    def effects(self, stretch: Stretch) -> Array:
+        """Of each onset and cause, over the stretch."""
+        effects = stretch.effect.dot(self.errors.reshape(len(self.errors), -1))
+        return np.asarray(effects.reshape(len(effects), SLOTS, -1))
 
-    def restart(self, slot: int, onset: float) -> None:
-        design = self.design
-        self.errors[:, slot] = design.onset_errors
-        self.onsets[slot] = onset
-        self.forget(slot)
+    def take(self, effects: Array, white: Array) -> None:
+        """Follow the filter over a stretch, and score its whitened innovations."""
+        self.errors[:] = effects[white.size :]
+        seen = np.ascontiguousarray(effects[: white.size].transpose(1, 2, 0))
+        self.scores += seen.dot(white.ravel())
+        self.gram += seen @ effects[: white.size].transpose(1, 0, 2)
 
-    def predict(self, transition: Array) -> None:
-        design, flat = self.design, self._flat
-        modes, first, drift = design.modes, design.first_driver, design.first_power - 1
-        driven = transition[:modes, first:].dot(flat[first:], out=self._spare[:modes])
-        drifted = design.period * flat[drift]
-        flat *= transition.diagonal()[:, None]
-        flat[:modes] += driven
-        flat[drift - 1] += drifted
-        self._forced += design.gain
+    def scan(self, seen: Array, white: Array, holders: Holders, probes: Array) -> Array:
+        """The strongest evidence after each update, in standard deviations: of any probe; of heat.
 
-    def correct(self, observation: Array, gain: Array, white: Array) -> Array:
-        """Follow the filter's correction, and score its whitened innovation.
-
-        Returns each cause's whitened signature, shaped (sensors, slots, causes).
+        `seen` holds the whitened innovations from the bank's onsets, then from the stretch's.
         """
-        design = self.design
-        seen = observation.dot(self._flat)
-        self._flat -= gain.dot(seen, out=self._spare)
-        signatures = seen.reshape(-1, len(design.causes)).dot(design.causes).reshape(len(seen), -1)
-        self.score += white.dot(signatures).reshape(SLOTS, -1)
-        self.information += np.einsum("kh,kh->h", signatures, signatures).reshape(SLOTS, -1)
-        seen = seen.reshape(len(seen), SLOTS, -1)
-        forced = seen[:, :, : design.drives]
-        self.gram += np.ascontiguousarray(forced.transpose(1, 2, 0)) @ forced.transpose(1, 0, 2)
-        return np.asarray(seen)
+        count, is_own = len(white), holders[:, :, None] < 0
+        which = np.where(holders < 0, np.arange(SLOTS)[:, None], SLOTS + holders)
+        seen = seen.reshape(*white.shape, SLOTS + count, -1)[np.arange(count), :, which]
+        counts = (holders[:, :, None] == holders[:, None]) * np.tri(count)
+        scores = counts @ np.einsum("sukc,uk->suc", seen, white) + is_own * self.scores[:, None]
+        seen = seen.reshape(-1, len(probes)).dot(probes).reshape(SLOTS, count, -1, probes.shape[1])
+        information = counts @ np.einsum("sukp,sukp->sup", seen, seen)
+        information += np.where(is_own, self.evidence(probes)[1][:, None], LARGEST_POWER**-2)
+        signed = scores @ probes / np.sqrt(information, out=information)
+        heat = signed.max(axis=0)[:, : -white.shape[1]].max(axis=1, initial=0.0)
+        return np.array([np.abs(signed).max(axis=0).max(axis=1), heat])
 
-    def error(self, slot: int, column: int) -> Array:
-        """What one hypothesis, at unit size, leaves uncorrected in the filter's state."""
-        return np.asarray(self.errors[:, slot].dot(self.design.causes[:, column]))
+    def forget(self, slots: NDArray[np.bool_] | slice = slice(None)) -> None:
+        """Drop the evidence. The hypotheses stay valid for what is yet to come."""
+        self.scores[slots] = self.gram[slots] = 0.0
 
-    def size(self, slot: int, column: int) -> float:
-        return float(self.score[slot, column] / self.information[slot, column])
+    def error(self, slot: int, columns: int | slice) -> Array:
+        """What hypotheses of unit size leave uncorrected in the filter's state."""
+        causes, settled = self.design.causes[:, columns], self.design.settled[:, columns]
+        return np.asarray(self.errors[:, slot] @ causes + settled)
 
     def weights(self, squared: Array, sizes: Array, now: float) -> Array:
         """The probability of each onset and source, from twice its log-likelihood ratio.

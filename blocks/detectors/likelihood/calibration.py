@@ -3,18 +3,16 @@
 import math
 from collections.abc import Sequence
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
+from hotzone.blocks.checks import InputError
 from hotzone.blocks.core import Array
-from hotzone.blocks.detectors.heat import estimate_heat, heat_state
-from hotzone.blocks.detectors.likelihood.design import AMBIENT, Design
-from hotzone.blocks.detectors.likelihood.detector import LikelihoodDetector
-from hotzone.blocks.detectors.likelihood.filter import HealthyFilter
-from hotzone.blocks.detectors.likelihood.health import NOISE_FLOOR
+from hotzone.blocks.detectors.likelihood.design import Design, design_for
+from hotzone.blocks.detectors.likelihood.detector import LikelihoodDetector, gather
+from hotzone.blocks.detectors.likelihood.filter import HealthyFilter, Updates
 from hotzone.blocks.detectors.likelihood.settings import TYPICAL, Uncertainty, threshold_for
-from hotzone.blocks.detectors.likelihood.windows import average_loads, summarise
 
 CHANGING = ("wander", "stray_heat", "heat_drift", "voltage", "ambient_drift", "lag")
 """The errors that keep changing, or act at once. A run can show how large they are."""
@@ -27,52 +25,22 @@ _HEADROOM = 1.1
 _WORTHWHILE = 2.0
 """The gain in log-likelihood that a change must bring."""
 
-
-@dataclass(frozen=True)
-class Excerpt:
-    """A healthy run in long windows. Temperatures count from its first readings."""
-
-    means: Array
-    noise: Array
-    loads: Array
-    jolts: Array
-    period: float
+Excerpt = tuple[float, Updates]
+"""A healthy run in long windows, and their length in seconds."""
 
 
-def excerpt(
-    detector: LikelihoodDetector,
-    runs: int,
-    reading: Array,
-    current: Array,
-    voltage: Array,
-    ambient: Array,
-) -> Excerpt:
+def excerpt(detector: LikelihoodDetector, runs: int, reading: Array, **loads: Array) -> Excerpt:
     """Of one of so many `runs`. Together they take a bounded time to score."""
-    dt, updates, sensors = detector.sample_time, max(_UPDATES // runs, 100), reading.shape[1]
-    length = max(min(math.ceil(len(reading) / updates), int(_LONGEST_PERIOD / dt)), detector.window)
-    count = min(len(reading) // length, updates)
+    dt, count, coarse = detector.sample_time, max(_UPDATES // runs, 100), copy(detector)
+    length = max(min(math.ceil(len(reading) / count), int(_LONGEST_PERIOD / dt)), detector.window)
+    coarse.window, least = length, replace(detector.uncertainty, margin=1.0)
+    coarse.design = design_for(detector.cell, detector.layout, least, length * dt, False)
+    coarse.reset()
     rows = slice(count * length)
-    reading, current, ambient = reading[rows] - detector.offsets, current[rows], ambient[rows]
-    cell = detector.cell
-    heat = estimate_heat(
-        cell, heat_state(cell), dt, current, voltage[rows], reading, ambient, entropic=True
-    )
-    summaries = summarise(reading.reshape(count, length, sensors), reading[0])
-    present, means = summaries[:, :, 0], summaries[:, :, 1]
-    reference = means[present > 0][:sensors].mean()
-    columns = np.column_stack([heat, current, ambient - reference, np.zeros_like(reading)])
-    carried = columns[0] * (0.5 + 0.5 / length)
-    loads, _ = average_loads(columns.reshape(count, length, -1), carried)
-    rounding = detector.resolution**2 / 12
-    noise = detector.noise_std**2 / length + rounding + NOISE_FLOOR**2
-    steps = np.diff(heat, prepend=heat[0]).reshape(count, length) * dt
-    return Excerpt(
-        means - reference,
-        np.where(present == length, noise, np.inf),
-        loads,
-        (steps**2).sum(axis=1) / 3,
-        length * dt,
-    )
+    _, updates = gather(coarse, reading[rows], **{name: load[rows] for name, load in loads.items()})
+    if updates is None:
+        raise InputError("a log has no reading to calibrate the likelihood detector on")
+    return length * dt, updates
 
 
 def log_likelihood(
@@ -80,21 +48,12 @@ def log_likelihood(
 ) -> float:
     """Of the readings under the healthy filter, less a constant."""
     total = 0.0
-    for run in excerpts:
-        design = Design(detector.cell, detector.layout, uncertainty, run.period, False)
-        healthy = HealthyFilter(design, HealthyFilter.initial_state(design))
-        healthy.start(run.loads[0, AMBIENT])
-        no_field = np.zeros(design.modes)
-        unrounded = np.array([[0.0], [1.0], [0.0]])
-        offsets = slice(design.first_offset, design.first_wander)
-        for means, noise, loads, jolt in zip(
-            run.means, run.noise, run.loads, run.jolts.tolist(), strict=True
-        ):
-            healthy.predict(loads, no_field, jolt, unrounded)
-            white, seen, _ = healthy.correct(means - healthy.expected(healthy.estimate), noise)
-            scales = seen[:, offsets].diagonal().tolist()
-            total += sum(math.log(scale) for scale in scales if scale)
-            total -= min(white.dot(white), _OUTLIER) / 2
+    for period, updates in excerpts:
+        design = Design(detector.cell, detector.layout, uncertainty, period, False)
+        for stretch in HealthyFilter.before(design, updates).through(updates):
+            scales = stretch.whiten.diagonal()
+            total += np.log(scales[scales > 0]).sum()
+            total -= np.minimum((stretch.white**2).sum(axis=1), _OUTLIER).sum() / 2
     return total
 
 

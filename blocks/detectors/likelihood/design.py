@@ -8,7 +8,7 @@ from scipy.linalg import block_diag
 
 from hotzone.blocks.cell.modes import exact_step
 from hotzone.blocks.cell.parameters import CellParameters
-from hotzone.blocks.core import Array
+from hotzone.blocks.core import Array, read_only
 from hotzone.blocks.detectors.layout import SensorLayout
 from hotzone.blocks.detectors.likelihood.plate import Plate
 from hotzone.blocks.detectors.likelihood.settings import Uncertainty
@@ -36,6 +36,9 @@ class Design:
 
     A hypothesis is a column of `causes`: a lasting watt at each place, a lasting watt spread
     evenly, a burst at each place, and a jump of 1 K in each sensor. All but the jumps are sources.
+    A cause is an error in one of the `cause_states` at the onset. To the sensors, a lasting source
+    is an offset of its final rise, less that rise decaying. The slowest mode may never settle, so
+    the first driver forces it.
     """
 
     def __init__(
@@ -56,6 +59,10 @@ class Design:
         self._add_hypotheses(layout)
         self._add_loads(layout, neighbours)
         self._add_filter(layout, uncertainty, neighbours)
+        self._add_causes()
+        for array in (*vars(self).values(), *vars(plate).values()):
+            if isinstance(array, np.ndarray):
+                read_only(array)
 
     def _add_hypotheses(self, layout: SensorLayout) -> None:
         plate, sensors, nodes = self.plate, self.sensors, self.plate.grid.size
@@ -63,7 +70,7 @@ class Design:
         self.places = places = len(self.positions)
         self.spacing: Array = plate.grid.positions[plate.grid.nx + 1]
         self.extent: Array = plate.grid.positions[-1]
-        self.sources, self.drives = 2 * places + 1, 2 * self.modes
+        self.sources = 2 * places + 1
         zones = [layout.zone_of((x, y)) - 1 for x, y in plate.grid.positions] + [*range(sensors)]
         self.classes = np.array([*zones, sensors, *zones])
         """Of each source: its zone from 0, or K for cell-wide."""
@@ -81,8 +88,7 @@ class Design:
         self.forcings: Array = np.hstack([lasting, lasting[:, :places]])
         """dz/dt from a watt at each source's place."""
         self.patterns: Array = block_diag(lasting, bursts)
-        """Each source as drives: a lasting forcing of the modes, then a kick to them."""
-        self.causes: Array = block_diag(self.patterns, np.eye(sensors))
+        """Each source as a lasting forcing of the modes, then a kick to them."""
 
         felt = np.maximum(plate.sensors / (plate.rates + 1 / _MINUTES) @ self.forcings, 1e-12)
         self.felt: Array = felt / felt.sum(axis=0)
@@ -91,6 +97,18 @@ class Design:
         self.near_sensor: Array = 1.0 * ((gaps / self.spacing).max(axis=2).min(axis=1) < 1.2)
         self.distances: Array = np.linalg.norm(gaps, axis=2).min(axis=1)
         """From each place to the nearest sensor."""
+
+    def _add_causes(self) -> None:
+        modes, sensors, plate = self.modes, self.sensors, self.plate
+        self.cause_states = np.append(np.arange(modes + sensors), self.first_driver)
+        forcings, kicks = np.split(np.pad(self.patterns, ((0, 0), (0, sensors))), 2)
+        rises = np.vstack([0 * forcings[0], forcings[1:] / plate.rates[1:, None]])
+        settled = np.vstack([rises, -plate.sensors @ rises, -forcings[0]])
+        self.settled = np.zeros((self.states, self.sources + sensors))
+        """What a hypothesis's true state holds beyond its causes."""
+        self.settled[self.cause_states] = settled
+        self.causes: Array = np.pad(kicks, ((0, sensors + 1), (0, 0))) - settled
+        self.causes[modes:-1, self.sources :] = np.eye(sensors)
 
     def by_place(self, weights: Array) -> Array:
         """Sums each place's lasting source and its burst, over all onsets."""
@@ -142,7 +160,8 @@ class Design:
             lasting[-1][:, modes:][:, extra] = (
                 doubt.extra_heat * self.load_gain[:, extra] / self.gain[:, None]
             )
-        drivers = [(_PARAMETER_MEMORY, table) for table in lasting]
+        drivers = [(np.inf, by_load(one, np.eye(modes)[0]))]
+        drivers += [(_PARAMETER_MEMORY, table) for table in lasting]
         drivers.append((_HOUR, by_load(CURRENT, doubt.voltage * own)))
         zone_shares = (layout.mask.T * layout.grid.volume_shares) @ plate.spread(layout.grid)
         for zone, share in enumerate(zone_shares):
@@ -170,7 +189,7 @@ class Design:
         spreads = doubt.margin * np.concatenate(
             [
                 np.repeat([doubt.offset, doubt.wander, 0.0, lag, lag], sensors),
-                np.ones(len(tables) - 2),
+                np.arange(len(tables) - 2) > 0,
                 [doubt.ambient, doubt.ambient_drift],
             ]
         )
@@ -179,11 +198,10 @@ class Design:
         self.transition = np.diag(np.concatenate([self.decay, kept, np.ones(sensors + 1)]))
         self.transition[self.first_power - 2, self.first_power - 1] = self.period
         self.process_noise: Array = np.pad(spreads**2 * (1 - kept**2), (modes, sensors + 1))
-        self.onset_errors = np.zeros((self.states, len(self.causes)))
-        """The state error of each cause at its onset."""
-        self.onset_errors[: modes + sensors, modes:] = np.eye(modes + sensors)
         self.observation = np.zeros((sensors, self.states))
         self.observation[:, : self.first_lag] = np.hstack([plate.sensors, *[np.eye(sensors)] * 3])
+        self.by_lag = np.eye(self.states)[self.first_lag : self.first_driver].reshape(2, -1)
+        """What each watt of the two lagged heats adds to the observation."""
 
         # A cell that starts away from its ambient has a field that one reading can't tell.
         volumes = plate.grid.volume_shares

@@ -9,8 +9,9 @@ from hotzone.blocks.checks import require, require_non_negative, require_positiv
 from hotzone.blocks.core import ROOM_TEMPERATURE, Array, Block, Port, Signals, State, Steps
 from hotzone.blocks.detectors.heat import detector_inputs, estimate_heat, heat_state
 from hotzone.blocks.detectors.layout import SensorLayout
-from hotzone.blocks.detectors.likelihood.design import AMBIENT, HEAT, design_for
-from hotzone.blocks.detectors.likelihood.health import Health
+from hotzone.blocks.detectors.likelihood.design import HEAT, design_for
+from hotzone.blocks.detectors.likelihood.filter import HealthyFilter, Updates
+from hotzone.blocks.detectors.likelihood.health import FAILED, Health
 from hotzone.blocks.detectors.likelihood.monitor import Monitor
 from hotzone.blocks.detectors.likelihood.settings import (
     TYPICAL,
@@ -19,7 +20,7 @@ from hotzone.blocks.detectors.likelihood.settings import (
     threshold_for,
 )
 from hotzone.blocks.detectors.likelihood.tracks import MAPS, map_row
-from hotzone.blocks.detectors.likelihood.windows import Window, average_loads, summarise
+from hotzone.blocks.detectors.likelihood.windows import PRESENT, average_loads, summarise
 from hotzone.blocks.sensors import per_sensor
 
 MAX_SENSORS = 16
@@ -110,7 +111,6 @@ class LikelihoodDetector(Block):
             "carried_loads": np.full(design.loads, np.nan),
             "last_heat": np.array(np.nan),
             "carried_jolt": np.array(0.0),
-            "reference": np.array(np.nan),
             "latest": np.zeros(2 * design.sensors + 1 + 13 * (design.sensors + 1)),
         }
 
@@ -134,36 +134,17 @@ class LikelihoodDetector(Block):
         design = self.design
         return Health(state, self.noise_std, self.resolution, design.period, design.margin)
 
-    def advance(
-        self,
-        t: Array,
-        dt: Steps,
-        reading: Array,
-        current: Array,
-        voltage: Array,
-        ambient: Array,
-        extra_heat: Array | None = None,
-        unknown_heat: Array | None = None,
-    ) -> Signals:
-        state, sensors = self.state, self.design.sensors
-        reading = reading - self.offsets
-        heat = estimate_heat(
-            self.cell, state, dt, current, voltage, reading, ambient, entropic=True
-        )
-        others = [] if extra_heat is None else [extra_heat]
-        others.append(np.zeros(reading.shape) if unknown_heat is None else unknown_heat)
-        filled = int(state["filled"])
-        rows = np.column_stack([reading, heat, current, ambient, *others])
-        rows = np.vstack([state["samples"][:filled], rows])
-        count, left = divmod(len(rows), self.window)
-        state["samples"][:left], state["filled"][...] = rows[len(rows) - left :], left
-        table = np.empty((count + 1, len(state["latest"])))
-        table[0] = state["latest"]
-        ends = np.arange(1, count + 1) * self.window - 1 - filled
-        if count:
-            windows = rows[: len(rows) - left].reshape(count, self.window, -1)
-            self._update(windows, t[ends] - (self.window - 1) * self.sample_time, table[1:])
-            state["latest"][:] = table[-1]
+    def advance(self, t: Array, dt: Steps, *args: Array, **inputs: Array) -> Signals:
+        state, design, sensors = self.state, self.design, self.design.sensors
+        ends = np.arange(self.window - 1 - int(state["filled"]), len(t), self.window)
+        count, (unread, updates) = len(ends), gather(self, *args, **inputs)
+        table = np.zeros((count + 1, len(state["latest"])))
+        table[0], table[1 : len(unread) + 1, :sensors] = state["latest"], unread
+        if updates:
+            times = t[ends[len(unread) :]] + self.sample_time - design.period / 2
+            monitor = Monitor(design, state, self.health(state), self.threshold)
+            monitor.run(updates, times, table[len(unread) + 1 :])
+        state["latest"][:] = table[-1]
 
         findings = table[:, 2 * sensors + 1 :].reshape(count + 1, sensors + 1, 13)
         columns = [
@@ -180,52 +161,47 @@ class LikelihoodDetector(Block):
             for port, values in zip(self.outputs, columns, strict=True)
         }
 
-    def _update(self, windows: Array, starts: Array, table: Array) -> None:
-        """Run one update for each window, and write its outputs into a row of the table."""
-        state, design, sensors = self.state, self.design, self.design.sensors
-        summaries = summarise(windows[:, :, :sensors], state["last_reading"])
-        state["last_reading"][:] = windows[-1, -1, :sensors]
-        if np.isnan(state["carried_loads"][0]):
-            state["carried_loads"][:] = windows[0, 0, sensors:] * (0.5 + 0.5 / self.window)
-        loads, state["carried_loads"] = average_loads(
-            windows[:, :, sensors:], state["carried_loads"]
-        )
-        jolts = self._jolts(windows[:, :, sensors + HEAT])
-        health = self.health(state)
-        monitor = Monitor(design, state, health, self.threshold)
-        first = 0
-        if np.isnan(state["reference"]):
-            present, means = summaries[:, :, 0], summaries[:, :, 1]
-            first = int(present.any(axis=1).argmax()) if present.any() else len(table)
-            table[:first] = 0.0
-            for row in table[:first]:
-                health.weigh([Window(*[0.0] * 8)] * sensors, np.zeros(sensors), is_sure=False)
-                row[:sensors] = state["failed"]
-            if first < len(table):
-                state["reference"][...] = means[first, present[first] > 0].mean()
-                monitor.filter.start(state["reference"] - loads[first, AMBIENT])
-        summaries[:, :, 1] -= state["reference"]
-        loads[:, AMBIENT] -= state["reference"]
-        for index in range(first, len(table)):
-            summary = [Window(*values) for values in summaries[index].tolist()]
-            monitor.update(summary, loads[index], jolts[index], float(starts[index]))
-            row = table[index]
-            row[:sensors] = monitor.sensor_faults()
-            row[sensors], row[sensors + 1 : 2 * sensors + 1] = monitor.statistic, monitor.innovation
-            row[2 * sensors + 1 :] = state["findings"].ravel()
 
-    def _jolts(self, heat: Array) -> list[float]:
-        """J² for each window: a load that differs from the last sample's may have changed earlier.
-
-        Part of that heat shows only in the next window's mean, so it counts there too.
-        """
-        state = self.state
-        before = heat[0, 0] if np.isnan(state["last_heat"]) else state["last_heat"]
-        steps = np.diff(heat.ravel(), prepend=before).reshape(heat.shape) * self.sample_time
-        own = (steps**2).sum(axis=1) / 3
-        jolts = own + np.append(state["carried_jolt"], own[:-1]) * (self.window > 1)
-        state["last_heat"][...], state["carried_jolt"][...] = heat[-1, -1], own[-1]
-        return list(jolts.tolist())
+def gather(
+    detector: LikelihoodDetector,
+    reading: Array,
+    current: Array,
+    voltage: Array,
+    ambient: Array,
+    extra_heat: Array | None = None,
+    unknown_heat: Array | None = None,
+) -> tuple[Array, Updates | None]:
+    """The sensors' faults in the windows before the first reading, and the others as updates."""
+    state, sensors, length = detector.state, detector.design.sensors, detector.window
+    reading, cell, dt = reading - detector.offsets, detector.cell, detector.sample_time
+    heat = estimate_heat(cell, state, dt, current, voltage, reading, ambient, entropic=True)
+    others = [] if extra_heat is None else [extra_heat]
+    others.append(np.zeros(reading.shape) if unknown_heat is None else unknown_heat)
+    rows = np.column_stack([reading, heat, current, ambient, *others])
+    rows = np.vstack([state["samples"][: state["filled"]], rows])
+    count, left = divmod(len(rows), length)
+    state["samples"][:left], state["filled"][...] = rows[len(rows) - left :], left
+    if not count:
+        return reading[:0], None
+    readings, loads = np.split(rows[: count * length].reshape(count, length, -1), [sensors], axis=2)
+    windows, health = summarise(readings, state["last_reading"]), detector.health(state)
+    if np.isnan(state["last_heat"]):
+        state["last_heat"][...] = loads[0, 0, HEAT]
+        state["carried_loads"][:] = loads[0, 0] * (0.5 + 0.5 / length)
+    # A load that differs from the last sample's may have changed earlier. Part of that heat shows
+    # only in the next window's mean, so it counts there too.
+    steps = np.diff(loads[:, :, HEAT].ravel(), prepend=state["last_heat"]).reshape(count, -1) * dt
+    own = (steps**2).sum(axis=1) / 3
+    jolts = own + np.append(state["carried_jolt"], own[:-1]) * (length > 1)
+    state["last_heat"][...], state["carried_jolt"][...] = loads[-1, -1, HEAT], own[-1]
+    state["last_reading"][:] = readings[-1, -1]
+    loads, state["carried_loads"] = average_loads(loads, state["carried_loads"])
+    is_read = np.append(windows[:, :, PRESENT].any(axis=1), True) | ~np.isnan(state["reference"])
+    first, healthy = int(is_read.argmax()), HealthyFilter(detector.design, state)
+    unread = health.weigh(windows[:first], readings[:first, 0])[:, :, FAILED]
+    if first == count:
+        return unread, None
+    return unread, healthy.open_loop(windows[first:], loads[first:], jolts[first:], health)
 
 
 def _held_between_updates(values: Array, lengths: ArrayLike, rows: int) -> Array:

@@ -1,10 +1,55 @@
 """The Kalman filter of the healthy cell, whose innovations are white when nothing is wrong."""
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 from scipy.linalg import lapack
 
 from hotzone.blocks.core import Array, State
-from hotzone.blocks.detectors.likelihood.design import HEAT, Design
+from hotzone.blocks.detectors.likelihood.design import AMBIENT, HEAT, Design
+from hotzone.blocks.detectors.likelihood.health import Health
+from hotzone.blocks.detectors.likelihood.windows import MEAN, PRESENT, RISE, SHIFT
+from hotzone.blocks.recurrence import decay_scan
+
+STRETCH = 16
+"""The most updates that are taken at once. The work for each grows with their number."""
+
+
+class Updates(NamedTuple):
+    """What the filter is given, with a row for each update."""
+
+    regressors: Array
+    """The open-loop modes before the update, its loads, and 1."""
+    lagged_heat: Array
+    jolts: Array
+    """The variance, in J², of the heat that was made between the samples."""
+    residuals: Array
+    """Each reading less the open loop's."""
+    weighings: Array
+    """From `Health.weigh`."""
+    rises: Array
+
+    def part(self, first: int, count: int) -> "Updates":
+        return Updates(*[rows[first : first + count] for rows in self])
+
+
+class Stretch(NamedTuple):
+    """Some updates as linear maps. A state error's `effect` is the whitened innovations that it
+    causes, update after update, and then the error that the filter has left at the end.
+    """
+
+    effect: Array
+    onset_effects: Array
+    """Of each cause, if it begins with each update: shaped (effect, updates, causes)."""
+    whiten: Array
+    """From readings that depart from the model to whitened innovations."""
+    colour: Array
+    """For each update, from its whitened innovation back to kelvin."""
+    gain: Array
+    white: Array
+    estimate: Array
+    covariance: Array
 
 
 class HealthyFilter:
@@ -14,82 +59,121 @@ class HealthyFilter:
     """
 
     def __init__(self, design: Design, state: State) -> None:
-        self.design = design
+        self.design, self.state = design, state
         self.estimate, self.covariance = state["estimate"], state["covariance"]
-        self.nominal, self.lagged_heat = state["nominal"], state["lagged_heat"]
-        self.transition, self.observation = design.transition.copy(), design.observation.copy()
-        self.variances = self.covariance.reshape(-1)[:: design.states + 1]
-        """The covariance's diagonal, as a view."""
-        self.kept = self.transition.reshape(-1)[:: design.states + 1]
-        """The transition's diagonal, as a view."""
-        self.rounding = slice(design.first_rounding, design.first_lag)
-        self._regressors = np.ones(design.modes + design.loads + 1)
-        self._drivers = self.transition[: design.modes, design.first_driver : design.first_power]
-        self._driver_gain = design.driver_gain.reshape(self._drivers.size, -1)
-        self._own_heat = design.margin**2 * np.outer(design.own_heat, design.own_heat)
-        rows = np.arange(design.sensors)[:, None]
-        self._lags = (rows, design.first_lag + rows + design.sensors * np.arange(2))
+        self.transition, self.process_noise = state["transition"], state["process_noise"]
+        self.fault_regressors = state["fault_regressors"]
+        """The modes that known faults have warmed, and the heat that they may cause elsewhere."""
 
     @staticmethod
     def initial_state(design: Design) -> State:
         return {
             "estimate": np.zeros(design.states),
-            "covariance": design.covariance.copy(),
+            **{n: getattr(design, n).copy() for n in ("covariance", "transition", "process_noise")},
+            "fault_regressors": np.zeros(design.modes + design.sensors),
+            "reference": np.array(np.nan),
             "nominal": np.zeros(design.modes),
             "lagged_heat": np.zeros(2),
         }
 
-    def start(self, above_ambient: float) -> None:
+    @classmethod
+    def before(cls, design: Design, updates: Updates) -> "HealthyFilter":
+        """A filter with a state of its own, for a run that begins with these updates."""
+        (healthy := cls(design, cls.initial_state(design))).start(updates)
+        return healthy
+
+    def start(self, updates: Updates) -> None:
         modes = self.design.modes
-        self.covariance[:modes, :modes] += above_ambient**2 * self.design.warm_covariance
+        below = updates.regressors[0, modes + AMBIENT]
+        self.covariance[:modes, :modes] += below**2 * self.design.warm_covariance
 
-    def predict(self, loads: Array, fault_field: Array, jolt: float, weighing: Array) -> None:
-        """`jolt` is the variance, in J², of the heat that was made between the samples.
+    def open_loop(self, windows: Array, loads: Array, jolts: Array, health: Health) -> Updates:
+        """Run the model over these windows, and hold their readings against it."""
+        design, state = self.design, self.state
+        if np.isnan(state["reference"]):
+            state["reference"][...] = windows[0, windows[0, :, PRESENT] > 0, MEAN].mean()
+        windows[:, :, MEAN] -= state["reference"]
+        loads[:, AMBIENT] -= state["reference"]
+        nominal = decay_scan(design.decay, loads @ design.load_gain.T, state["nominal"])
+        forcing = np.outer(loads[:, HEAT], 1 - design.lag_decay)
+        lagged = decay_scan(design.lag_decay, forcing, state["lagged_heat"])
+        state["nominal"][:], state["lagged_heat"][:] = nominal[-1], lagged[-1]
+        regressors = np.column_stack([nominal[:-1], loads, np.ones(len(loads))])
+        expected = nominal @ design.plate.sensors.T
+        travels = np.diff(expected, axis=0)
+        residuals = windows[:, :, MEAN] - windows[:, :, SHIFT] * travels - expected[1:]
+        weighings = health.weigh(windows, travels)
+        return Updates(regressors, lagged[1:], jolts, residuals, weighings, windows[:, :, RISE])
 
-        `weighing` comes from `Health.weigh`.
-        """
-        design, modes = self.design, self.design.modes
-        self.kept[self.rounding] = weighing[1]
-        np.add(self.nominal, fault_field, out=self._regressors[:modes])
-        self._regressors[modes:-1] = loads
-        self._drivers[:] = self._driver_gain.dot(self._regressors).reshape(modes, -1)
-        self.nominal *= design.decay
-        self.nominal += design.load_gain.dot(loads)
-        self.lagged_heat[:] = loads[HEAT] + design.lag_decay * (self.lagged_heat - loads[HEAT])
-        self.observation[self._lags] = self.lagged_heat
-        self.estimate[:] = self.transition.dot(self.estimate)
-        self.transition.dot(self.covariance).dot(self.transition.T, out=self.covariance)
-        self.variances += design.process_noise
-        self.variances[self.rounding] += weighing[2]
-        if jolt:
-            self.covariance[:modes, :modes] += jolt * self._own_heat
+    def _reach(self, updates: Updates) -> Array:
+        """How the readings and the last state follow from the first state and each later one."""
+        design, count = self.design, len(updates.jolts)
+        modes, sensors, states = design.modes, design.sensors, design.states
+        regressors, unknown = updates.regressors.copy(), slice(-1 - sensors, -1)
+        regressors[:, :modes] += self.fault_regressors[:modes]
+        regressors[:, unknown] = np.hypot(regressors[:, unknown], self.fault_regressors[modes:])
+        steps, each = self.transition[None].repeat(count, axis=0), np.arange(sensors)
+        driven = slice(design.first_driver, design.first_power)
+        drivers = regressors.dot(design.driver_gain.reshape(-1, regressors.shape[1]).T)
+        steps[:, :modes, driven] = drivers.reshape(count, modes, -1)
+        rounding = design.first_rounding + each
+        steps[:, rounding, rounding] = updates.weighings[:, :, 1]
+        lags = updates.lagged_heat.dot(design.by_lag).reshape(count, sensors, -1)
+        reach = np.zeros((count + 1, count * sensors + states, states))
+        reach[-1, -states:] = np.eye(states)
+        for row in reversed(range(count)):
+            later = reach[row + 1, row * sensors :]
+            later[:sensors] = design.observation + lags[row]
+            later.dot(steps[row], out=reach[row, row * sensors :])
+        return reach
 
-    def expected(self, estimate: Array) -> Array:
-        """The readings that go with this estimate."""
-        return np.asarray(
-            self.design.plate.sensors.dot(self.nominal) + self.observation.dot(estimate)
+    def over(self, updates: Updates) -> Stretch:
+        """Changes nothing. One Cholesky factor of all the readings does every update's work."""
+        design, reach = self.design, self._reach(updates)
+        count, sensors, rows = len(updates.jolts), design.sensors, updates.residuals.size
+        noisy = slice(design.first_wander, None)
+        variances = self.process_noise[None].repeat(count, axis=0)
+        variances[:, design.first_rounding : design.first_lag] += updates.weighings[:, :, 2]
+        moved = reach[1:].transpose(1, 0, 2)
+        noise = np.multiply(moved[:, :, noisy], np.sqrt(variances[:, noisy]), order="C")
+        noise = noise.reshape(len(noise), -1)
+        joint = reach[0].dot(self.covariance).dot(reach[0].T) + noise.dot(noise.T)
+        if updates.jolts.any():
+            jolted = (reach[1:, :, : design.modes] @ design.own_heat).T
+            joint += (jolted * (design.margin**2 * updates.jolts)).dot(jolted.T)
+        weights = updates.weighings[:, :, 0].ravel() ** -0.5
+        spread = joint[:rows, :rows] * weights * weights[:, None] + np.eye(rows)
+        factor = lapack.dpotrf(spread, lower=True)[0]
+        whiten = lapack.dtrtri(factor, lower=True)[0] * weights
+        gain = joint[rows:, :rows].dot(whiten.T)
+        onsets = reach[:-1].take(design.cause_states, axis=2)
+        onsets[:, :rows] *= np.tri(count).T.repeat(sensors, axis=1)[:, :, None]
+        effects = np.hstack([reach[0], onsets.transpose(1, 0, 2).reshape(len(joint), -1)])
+        effects[:rows] = whiten.dot(effects[:rows])
+        effects[rows:] -= gain.dot(effects[:rows])
+        white = whiten.dot(updates.residuals.ravel() - reach[0, :rows].dot(self.estimate))
+        factor *= np.divide(1, weights, out=np.zeros(rows), where=weights > 0)[:, None]
+        covariance = joint[rows:, rows:] - gain.dot(gain.T)
+        return Stretch(
+            effects[:, : design.states],
+            effects[:, design.states :].reshape(len(effects), count, -1),
+            whiten,
+            np.einsum("ukul->ukl", factor.reshape(count, sensors, count, sensors)),
+            gain,
+            white.reshape(count, sensors),
+            reach[0, rows:].dot(self.estimate) + gain.dot(white),
+            (covariance + covariance.T) / 2,
         )
 
-    def expected_variances(self) -> Array:
-        return np.asarray((self.observation.dot(self.covariance) * self.observation).sum(axis=1))
+    def take(self, stretch: Stretch) -> None:
+        self.estimate[:], self.covariance[:] = stretch.estimate, stretch.covariance
 
-    def correct(self, innovation: Array, noise: Array) -> tuple[Array, Array, Array]:
-        """Use the readings whose `noise` variance is finite.
+    def through(self, updates: Updates) -> Iterator[Stretch]:
+        for first in range(0, len(updates.jolts), STRETCH):
+            self.take(stretch := self.over(updates.part(first, STRETCH)))
+            yield stretch
 
-        Returns the whitened innovation, the matrix that gives it from a state error, and the gain.
-        """
-        weights = noise**-0.5
-        observation = weights[:, None] * self.observation
-        seen = observation.dot(self.covariance)
-        spread = seen.dot(observation.T)
-        spread.reshape(-1)[:: len(noise) + 1] += 1.0
-        whiten = lapack.dtrtri(lapack.dpotrf(spread, lower=True)[0], lower=True)[0]
-        white, gain = whiten.dot(weights * innovation), whiten.dot(seen).T
-        self.estimate += gain.dot(white)
-        self.covariance -= gain.dot(gain.T)
-        return white, whiten.dot(observation), gain
-
-    def accept(self, error: Array, size: float, variance: float) -> None:
-        """Correct the estimate by `size` times a state error, where the size has this variance."""
+    def accept(self, error: Array, size: float) -> None:
+        """Correct the estimate by `size` times a state error, and doubt that by as much."""
         self.estimate += size * error
-        self.covariance += variance * np.outer(error, error)
+        self.covariance += size**2 * np.outer(error, error)

@@ -1,12 +1,11 @@
 """Judges each sensor from its own readings: dead, stuck, glitching, or coarsely quantised."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from hotzone.blocks.core import Array, State
-from hotzone.blocks.detectors.likelihood.windows import Window
+from hotzone.blocks.detectors.likelihood.windows import CHANGES, PRESENT, RISE
 
 NOISE_FLOOR = 0.005
 """Kelvin of model error in every average, however quiet the sensor."""
@@ -18,20 +17,11 @@ FLICKER_SAMPLES = 200
 LIVELY = 0.9
 """A sensor whose reading changes this often has no business repeating itself."""
 STUCK_TRAVEL = 0.2
-"""Kelvin, beyond two quantisation steps, that the cell may move under an unchanged reading."""
-SUDDEN, ORDINARY = 6.0, 4.0
-"""In standard deviations of the innovation."""
-
-
-class Weighing(NamedTuple):
-    variance: float
-    """Of the window's mean; inf leaves it out."""
-    rounding_kept: float
-    rounding_gained: float
-    """The share of the lasting rounding error that stays, and the variance of what is new."""
-
-
-_UNUSABLE = Weighing(math.inf, 1.0, 0.0)
+"""Kelvin, beyond two quantisation steps, that the model may move under an unchanged reading."""
+VARIANCE, ROUNDING_KEPT, ROUNDING_GAINED, FAILED, OVERDUE, CHANGED = range(6)
+"""The fields of a weighing: the variance of the window's mean, where inf leaves it out; the share
+of the lasting rounding error that stays, and the variance of what is new; whether the sensor is
+dead or frozen; whether its reading should have moved by now; and whether it did."""
 
 
 class Health:
@@ -40,83 +30,59 @@ class Health:
     def __init__(
         self, state: State, noise_std: Array, resolution: float, period: float, margin: float
     ) -> None:
-        self.state, self.resolution, self.period = state, resolution, period
-        self.inflation = margin**2
-        self.noise_variance: list[float] = (noise_std**2).tolist()
+        self.memory, self.resolution, self.period = state["health"], resolution, period
+        self.noise_std, self.inflation = noise_std, margin**2
 
     @staticmethod
     def initial_state(sensors: int) -> State:
-        names = ("silent", "flat_samples", "flat_time", "travel", "lively", "quantised", "calm")
-        state = {name: np.zeros(sensors) for name in (*names, "failed", "climbing", "flicker")}
-        return state | {"smallest_step": np.full(sensors, np.inf)}
+        return {"health": np.tile([np.inf, *np.zeros(8)], (sensors, 1))}
 
-    def weigh(self, windows: list[Window], travels: Array, is_sure: bool) -> Array:
-        """A row for each field of `Weighing`, and a column for each sensor.
+    def weigh(self, windows: Array, travels: Array) -> Array:
+        """Shaped (updates, sensors, fields), from `summarise` and the model's change in each."""
+        fields = np.dstack([windows[:, :, PRESENT], windows[:, :, CHANGES:RISE], travels])
+        rows = fields.transpose(1, 0, 2).tolist()
+        weighings = np.array([self._weigh(k, each) for k, each in enumerate(rows)])
+        return weighings.reshape(len(rows), -1, CHANGED + 1).transpose(1, 0, 2)
 
-        `travels` are the changes that the filter expected over the last update. Unless it
-        `is_sure` of them, an unchanged reading proves nothing.
-        """
-        each = enumerate(zip(windows, travels.tolist(), strict=True))
-        return np.array([self._weigh(k, window, by, is_sure) for k, (window, by) in each]).T
-
-    def _weigh(self, k: int, window: Window, travel: float, is_sure: bool) -> Weighing:
-        state = self.state
-        if not window.present:
-            state["silent"][k] += self.period
-            state["failed"][k] = state["failed"][k] or state["silent"][k] >= SILENCE
-            return _UNUSABLE
-        state["silent"][k] = 0.0
-        smallest = state["smallest_step"][k] = min(state["smallest_step"][k], window.smallest_step)
-        if window.repeats:
-            state["quantised"][k] = 1.0
-        step = self.resolution
-        if state["quantised"][k] and step < smallest < MAX_LEARNED_RESOLUTION:
-            step = smallest
-        lively = state["lively"][k] > LIVELY
-        # The window in which a frozen reading moves again still holds some of the old value.
-        thawing = state["flat_samples"][k] > 0 and (lively or state["failed"][k])
-        pairs = window.changes + window.repeats
-        flicker = state["flicker"]
-        flicker[k] += (window.changes - pairs * flicker[k]) / (FLICKER_SAMPLES + pairs)
-        if window.changes or not window.repeats:
-            state["flat_samples"][k] = state["flat_time"][k] = state["travel"][k] = 0.0
-            state["failed"][k] = 0.0
-            # Repeats at the end of the window may be where it froze, and say nothing of its habits.
-            if window.changes and not (lively and window.ends_flat):
-                weight = min(pairs / FROZEN_SAMPLES, 0.5)
-                state["lively"][k] += weight * (window.changes / pairs - state["lively"][k])
-        else:
-            state["flat_samples"][k] += window.repeats
-            state["flat_time"][k] += self.period
-            state["travel"][k] += travel * is_sure
-            frozen = state["flat_samples"][k] >= FROZEN_SAMPLES and state["flat_time"][k] >= SILENCE
-            if (lively and frozen) or abs(state["travel"][k]) > 2 * step + STUCK_TRAVEL:
-                state["failed"][k] = 1.0
-        if state["failed"][k] or thawing or (lively and window.ends_flat):
-            return _UNUSABLE
-        changes, undithered = max(window.changes, 1.0), self._undithered(k, step)
-        rounding = step**2 / 12 * (undithered / changes + (1 - undithered) / window.present)
-        variance = self.noise_variance[k] / window.present + rounding + NOISE_FLOOR**2
-        # Without noise to dither it, the rounding error stays until the reading next changes.
-        renewed = 1.0 if window.changes or not step else min(abs(travel) / step, 1.0)
-        gained = self.inflation * renewed * undithered * step**2 / 6
-        return Weighing(self.inflation * variance, math.sqrt(1 - renewed), gained)
-
-    def _undithered(self, k: int, step: float) -> float:
-        """The share of the rounding error's variance that averaging leaves.
-
-        Noise counts as dither only for a stated resolution, and as far as the readings show it.
-        """
-        if not 0 < step <= 1.001 * self.resolution:
-            return 1.0
-        noise = min(math.sqrt(self.noise_variance[k]) / step, self.state["flicker"][k] / 1.13)
-        return math.exp(-4 * math.pi**2 * noise**2)
-
-    def is_glitch(self, k: int, window: Window, innovation: float, variance: float) -> bool:
-        """The first wild window after a calm one is left out: it may be a spike or half a jump."""
-        state = self.state
-        was_calm, squared = state["calm"][k], innovation**2 / variance
-        state["calm"][k] = squared < ORDINARY**2
-        scatter = 2 * self.noise_variance[k] + variance
-        state["climbing"][k] = not was_calm and window.rise > SUDDEN * math.sqrt(scatter)
-        return bool(was_calm and squared > SUDDEN**2)
+    def _weigh(self, k: int, windows: list[list[float]]) -> list[tuple[float, ...]]:
+        memory, period, noise = self.memory[k].tolist(), self.period, float(self.noise_std[k])
+        smallest, quantised, silent, flat, flat_time, travel, lively, flicker, failed = memory
+        weighings: list[tuple[float, ...]] = []
+        for present, changes, repeats, least, ends_flat, moved in windows:
+            silent = 0.0 if present else silent + period
+            if not present:
+                failed = failed or silent >= SILENCE
+                weighings.append((math.inf, 1.0, 0.0, failed, 0.0, 0.0))
+                continue
+            smallest, quantised, step = min(smallest, least), quantised or repeats, self.resolution
+            if quantised and step < smallest < MAX_LEARNED_RESOLUTION:
+                step = smallest
+            is_lively, pairs = lively > LIVELY, changes + repeats
+            # The window in which a frozen reading moves again still holds some of the old value.
+            thawing = flat > 0 and (is_lively or failed)
+            flicker += (changes - pairs * flicker) / (FLICKER_SAMPLES + pairs)
+            if changes or not repeats:
+                flat = flat_time = travel = failed = 0.0
+                # Repeats at the window's end may be where it froze, and say nothing of its habits.
+                if changes and not (is_lively and ends_flat):
+                    lively += min(pairs / FROZEN_SAMPLES, 0.5) * (changes / pairs - lively)
+            else:
+                flat, flat_time, travel = flat + repeats, flat_time + period, travel + moved
+                failed = failed or (is_lively and flat >= FROZEN_SAMPLES and flat_time >= SILENCE)
+            if failed or thawing or (is_lively and ends_flat):
+                weighings.append((math.inf, 1.0, 0.0, failed, 0.0, changes))
+                continue
+            variance, kept, gained = noise**2 / present + NOISE_FLOOR**2, 0.0, 0.0
+            if step:
+                # Noise dithers only a stated resolution, and as far as the readings show it.
+                dither = min(noise / step, flicker / 1.13) * (step <= 1.001 * self.resolution)
+                left = math.exp(-4 * math.pi**2 * dither**2)
+                variance += step**2 / 12 * (left / max(changes, 1.0) + (1 - left) / present)
+                # The rest of the rounding error stays until the reading next changes.
+                renewed = 1.0 if changes else min(abs(moved) / step, 1.0)
+                kept, gained = math.sqrt(1 - renewed), self.inflation * renewed * left * step**2 / 6
+            overdue = abs(travel) > 2 * step + STUCK_TRAVEL
+            weighings.append((self.inflation * variance, kept, gained, 0.0, overdue, changes))
+        self.memory[k, :6] = smallest, quantised, silent, flat, flat_time, travel
+        self.memory[k, 6:] = lively, flicker, failed
+        return weighings

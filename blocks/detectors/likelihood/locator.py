@@ -1,8 +1,9 @@
 """The newest fault: where it is, how strong, and since when, for as long as it stays steady."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hotzone.blocks.core import Array, State
 from hotzone.blocks.detectors.likelihood.bank import SLOTS, Bank, best_of, tempering
@@ -55,11 +56,12 @@ class Locator:
         self.sizes, self.slot = state["source_sizes"], state["source_slot"]
         self.weights, self.all_sizes = state["weights"], state["all_sizes"]
         self._fits: list[Fit] = []
+        self._score = self._information = np.empty(0)
 
     @staticmethod
     def initial_state(design: Design) -> State:
         return {
-            **{name: np.array(0) for name in ("sources", "source_slot", "age")},
+            **{name: np.array(0) for name in ("sources", "source_slot")},
             **{name: np.zeros(2, dtype=int) for name in ("source_zones", "source_columns")},
             "source_sizes": np.zeros(2),
             "found": np.array(0.0),
@@ -70,35 +72,38 @@ class Locator:
     def count(self) -> int:
         return int(self.state["sources"])
 
-    @property
-    def cause(self) -> Array:
-        """The best explanation, as drives."""
-        count = self.count
-        return np.asarray(self.design.patterns[:, self.columns[:count]].dot(self.sizes[:count]))
+    def best(self, table: NDArray[Any]) -> Array:
+        """The best explanation's value, from a column for each source at one watt."""
+        return np.asarray(table[:, self.columns[: self.count]].dot(self.sizes[: self.count]))
 
-    def error(self) -> Array:
-        """What the best explanation leaves uncorrected in the filter's state."""
-        return np.asarray(self.bank.errors[:, self.slot, : self.design.drives].dot(self.cause))
+    def seen(self, effects: Array, shape: tuple[int, ...]) -> Array:
+        """Its whitened innovations, from the bank's effects over a stretch."""
+        each = effects[: -self.design.states, self.slot]
+        return np.asarray(each.dot(self.best(self.design.causes)).reshape(shape))
+
+    def powers(self) -> Array:
+        """What the best explanation leaves uncorrected in the filter's powers."""
+        errors = self.bank.errors[self.design.first_power :, self.slot]
+        return np.asarray(errors.dot(self.best(self.design.causes)))
 
     def field(self, now: float) -> Array:
         """The modes that it has warmed."""
         rates = self.design.plate.rates + 1e-9
-        forcing, kick = self.cause.reshape(2, -1)
+        forcing, kick = self.best(self.design.patterns).reshape(2, -1)
         lost = np.expm1(rates * (self.bank.onsets[self.slot] - now))
         return np.asarray(kick + lost * (kick - forcing / rates))
 
     def open(self, search: Bank, zone: int, squared: float, now: float) -> None:
         """The filter allows for a fault's own errors only from now on, so the past counts less."""
-        bank = self.bank
-        bank.copy_from(search)
-        for evidence in (bank.score, bank.information, bank.gram):
-            evidence /= 1 + OPENING_ERROR**2 * squared
-        self.zones[0], self.state["found"][...] = zone, now
-        self.state["sources"][...], self.state["age"][...] = 1, 0
+        bank, doubt = self.bank, 1 + OPENING_ERROR**2 * squared
+        bank.errors[:], bank.onsets[:] = search.errors, search.onsets
+        bank.scores[:], bank.gram[:] = search.scores / doubt, search.gram / doubt
+        self.zones[0], self.state["found"][...], self.state["sources"][...] = zone, now, 1
 
     def refit(self, free: Array) -> float:
         """Find the best explanation in the zones that are `free`. Returns its strength, squared."""
-        self._fits = []
+        self._fits, design = [], self.design
+        self._score, self._information = self.bank.evidence(design.causes[:, : design.sources])
         for source in range(self.count):
             other = int(self.columns[1 - source]) if self.count == 2 else -1
             self._fits.append(fit := self._fit(free, other))
@@ -111,8 +116,7 @@ class Locator:
         return float(fit.squared[slot, column])
 
     def _fit(self, free: Array, other: int) -> Fit:
-        design, bank = self.design, self.bank
-        score, information = bank.score[:, : design.sources], bank.information[:, : design.sources]
+        design, score, information = self.design, self._score, self._information
         allowed = free[design.classes] > 0
         if other < 0:
             sizes = score / information
@@ -121,7 +125,7 @@ class Locator:
         allowed &= design.lasting == design.lasting[other]
         allowed &= np.abs(design.felt - design.felt[:, [other]]).sum(axis=0) > APART
         other_score, other_information = score[:, [other]], information[:, [other]]
-        cross = bank.gram.dot(design.patterns[:, other]).dot(design.patterns)
+        cross = (self.bank.gram @ design.causes[:, other]).dot(design.causes)[:, : design.sources]
         left = score - cross * other_score / other_information
         sizes = left / np.maximum(information - cross**2 / other_information, 1e-9 * information)
         other_sizes = (other_score - cross * sizes) / other_information
@@ -212,7 +216,7 @@ class Locator:
         moments[2] = _moments(weights, np.log(self.all_sizes[source]))
         moments[2, 1] += POWER_ERROR**2 + NEAR_SENSOR_ERROR**2 * by_place.dot(design.near_sensor)
         best = self.slot, self.columns[source]
-        moments[2, 1] += 1 / max(self.sizes[source] ** 2 * self.bank.information[best], 1.0)
+        moments[2, 1] += 1 / max(self.sizes[source] ** 2 * self._information[best], 1.0)
         moments[3] = _moments(weights.sum(axis=1), self.bank.onsets)
         moments[3, 1] += (design.period + (found - moments[3, 0]) / 8) ** 2
         if is_burst:
@@ -226,19 +230,19 @@ class Locator:
     @property
     def is_newborn(self) -> bool:
         """So young that a lasting source may pass for a burst, which would end its alarm."""
-        return bool(self.state["age"] * self.design.period < NEWBORN)
+        return bool(self.state["now"] - self.state["found"] < NEWBORN)
 
     @property
     def is_young(self) -> bool:
         """Too young to tell a steady source from a pulse or a growing one further away."""
-        return bool(self.state["age"] * self.design.period < YOUTH)
+        return bool(self.state["now"] - self.state["found"] < YOUTH)
 
     def moments(self, source: int) -> tuple[Array, Array, Array]:
         """The source as a Gaussian: the mean and covariance of its state error, and its pattern."""
         design, row = self.design, self.design.first_power + self.zones[source]
         mean, second = np.zeros(design.states), np.zeros((design.states, design.states))
         for slot, weights in enumerate(self.weights[source]):
-            errors = self.bank.errors[:, slot, : design.drives].dot(design.patterns)
+            errors = self.bank.error(slot, slice(design.sources))
             errors[row] += design.lasting
             errors *= self.all_sizes[source, slot]
             mean += errors.dot(weights)

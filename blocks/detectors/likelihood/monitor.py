@@ -1,17 +1,25 @@
-"""One update of the likelihood detector: filter, search, verdict."""
+"""The likelihood detector's updates: filter, search, verdict."""
 
 import math
 
 import numpy as np
 
+from hotzone.blocks.cell.modes import exact_step
 from hotzone.blocks.core import Array, State
-from hotzone.blocks.detectors.likelihood.bank import SLOTS, Bank, best_of, slot_for, tempering
+from hotzone.blocks.detectors.likelihood.bank import (
+    SLOTS,
+    Bank,
+    Holders,
+    best_of,
+    probes_for,
+    slot_for,
+    tempering,
+)
 from hotzone.blocks.detectors.likelihood.design import Design
-from hotzone.blocks.detectors.likelihood.filter import HealthyFilter
-from hotzone.blocks.detectors.likelihood.health import Health
+from hotzone.blocks.detectors.likelihood.filter import STRETCH, HealthyFilter, Updates
+from hotzone.blocks.detectors.likelihood.health import CHANGED, FAILED, OVERDUE, VARIANCE, Health
 from hotzone.blocks.detectors.likelihood.locator import Locator
 from hotzone.blocks.detectors.likelihood.tracks import ECHO, POWER, Tracks
-from hotzone.blocks.detectors.likelihood.windows import Window
 
 SLOPE_ERROR, BEND_ERROR = 0.07, 0.8
 """How far a reading may stray in an update, as shares of a found fault's rise and of its change."""
@@ -31,10 +39,25 @@ PATIENCE = 20.0
 REPORTED_JUMP = 0.1
 SWITCHING_JUMP = 0.3
 """Kelvin for each watt of a known fault: a smaller jump may be that fault switching."""
+SUDDEN, ORDINARY = 6.0, 4.0
+"""In standard deviations of the innovation."""
+NOTABLE = 3.6
+"""Where a probe shows this, or three quarters of the threshold, all hypotheses are scored."""
+REVIEWS, LONGEST_PACE = 16, 32
+"""Known faults are reviewed this often while the time since the last event doubles, and at least
+once in so many updates."""
+
+
+def pace_after(updates: int, reviews: int = REVIEWS) -> int:
+    return 1 << max((updates // reviews).bit_length() - 1, 0)
 
 
 class Monitor:
-    """Works in place on a block's state."""
+    """Works in place on a block's state.
+
+    Between reviews the filter is linear, so it takes a stretch of updates at once. If something
+    happens within a stretch, the part up to there is taken instead.
+    """
 
     def __init__(self, design: Design, state: State, health: Health, threshold: float) -> None:
         self.design, self.state, self.health, self.threshold = design, state, health, threshold
@@ -42,12 +65,12 @@ class Monitor:
         self.search, self.locator = Bank(design, state, 0), Locator(design, state)
         self.tracks = Tracks(self.filter, self.locator, state)
         self.now = self.statistic = self.extreme = self.strength = 0.0
-        self.innovation = np.zeros(design.sensors)
+        self.climbing = self.overdue = np.zeros(design.sensors, dtype=bool)
 
     @staticmethod
     def initial_state(design: Design) -> State:
-        counters = ("updates", "waiting", "kept_slot", "reported", "events")
-        per_sensor = ("fitted", "travel_expected", "jumped", "slack", "rise", "chills", "chilled")
+        counters = ("updates", "waiting", "kept_slot", "reported", "events", "since")
+        per_sensor = ("calm", "stuck", "jumped", "slack", "rise", "chills", "chilled")
         return {
             **HealthyFilter.initial_state(design),
             **Bank.initial_state(design, 2),
@@ -61,102 +84,148 @@ class Monitor:
             "surprise": np.zeros(SLOTS),
         }
 
-    def sensor_faults(self) -> Array:
+    def run(self, updates: Updates, times: Array, table: Array) -> None:
+        """Take the windows whose centres are at `times`, and write the outputs after each."""
+        state, sensors, row = self.state, self.design.sensors, 0
+        if not state["updates"]:
+            self.filter.start(updates)
+            self.search.onsets[:] = times[0] - self.design.period
+        while row < len(times):
+            pace = self._pace()
+            count = min(pace - int(state["since"]) % pace, STRETCH, len(times) - row)
+            self._report(table[row : row + count])
+            row += self._take(updates.part(row, count), times[row:], table[row:, sensors:])
+            self._conclude(pace)
+            self._report(table[row - 1 : row])
+        table[:, :sensors] = np.maximum(table[:, :sensors], updates.weighings[:, :, FAILED])
+
+    def _report(self, rows: Array) -> None:
+        state, sensors = self.state, self.design.sensors
+        rows[:, :sensors] = state["stuck"] + np.abs(state["jumped"]) + state["chilled"] > 0
+        rows[:, 2 * sensors + 1 :] = self.tracks.findings.ravel()
+
+    def _pace(self) -> int:
         state = self.state
-        return np.asarray(state["failed"] + np.abs(state["jumped"]) + state["chilled"] > 0)
+        if state["waiting"] or state["stuck"].any():
+            return 1
+        return min(pace_after(int(state["since"])), LONGEST_PACE) if state["events"] else STRETCH
 
-    def update(self, windows: list[Window], loads: Array, jolt: float, start: float) -> None:
-        """Take one window of each sensor, which began at the time `start`."""
-        design, state, search = self.design, self.state, self.search
-        state["now"][...] = self.now = start + design.period / 2
-        self._add_onset()
-        is_sure = not state["events"] or self.tracks.is_idle
-        weighing = self.health.weigh(windows, state["travel_expected"], is_sure)
-        self._predict(loads, jolt, weighing)
-        noise = weighing[0]
-        white, observation, gain = self.filter.correct(self._screen(windows, noise), noise)
-        if self.locator.count:
-            seen = self.locator.bank.correct(observation, gain, white)
-            self.strength = self.locator.refit(self.tracks.free)
-            white = white - seen[:, self.locator.slot, : design.drives].dot(self.locator.cause)
-        search.correct(observation, gain, white)
-        state["surprise"] += white.dot(white) - 2 * len(white)
-
-        signed = search.score / np.sqrt(search.information)
-        self.statistic = max(float(signed[:, : design.sources].max()), 0.0)
-        self.extreme = max(float(signed.max()), -float(signed.min()))
-        state["highest"][...] = max(float(state["highest"]), self.extreme)
-        if self.extreme < self.threshold:
-            state["waiting"][...] = 0
-            if self.locator.count:
-                self._locate()
-        elif self._judge(signed):
-            search.forget()
-            state["waiting"][...] = state["surprise"][:] = 0
-            state["events"] += 1
-        cleaned = self._cleaned()
-        state["fitted"][:] = self.filter.expected(cleaned) - cleaned[self.filter.rounding]
-        if state["events"]:
-            self.tracks.follow(cleaned[design.first_power :])
-
-    def _add_onset(self) -> None:
-        state, count = self.state, int(self.state["updates"])
-        state["updates"] += 1
-        for slot in [slot_for(count)] if count else range(SLOTS):
-            if not (state["waiting"] and slot == state["kept_slot"]):
-                self.search.restart(slot, self.now - self.design.period)
-                state["surprise"][slot] = 0.0
-
-    def _cleaned(self) -> Array:
-        """The filter's estimate, with the fault that is being located."""
-        estimate = self.filter.estimate
-        return estimate + self.locator.error() if self.locator.count else estimate
-
-    def _predict(self, loads: Array, jolt: float, weighing: Array) -> None:
-        design, state, locator = self.design, self.state, self.locator
-        field = state["followed_field"]
-        if state["events"]:
-            powers = self._cleaned()[design.first_power :]
-            unknown = loads[-design.sensors :]
-            unknown[:] = np.hypot(unknown, self.tracks.prepare(powers))
-            step = (design.decay - 1) * field + design.gain * powers.dot(self.tracks.patterns)
-            field += step
+    def _take(self, updates: Updates, times: Array, outputs: Array) -> int:
+        """Take the updates up to the first that needs a verdict. Returns how many those are."""
+        design, state, search, locator = self.design, self.state, self.search, self.locator
+        sensors, weighings, glitched = design.sensors, updates.weighings, None
+        weighings[0, state["stuck"] > 0, VARIANCE] = np.inf
+        while True:
+            stretch, count = self.filter.over(updates), len(updates.jolts)
+            white = stretch.white
             if locator.count:
-                field = field + (located := locator.field(self.now))
-                step += located - locator.field(self.now - design.period)
-            rise = design.plate.sensors.dot(step)
-            if self.tracks.located == [design.sensors]:
-                rise *= SMOOTHNESS
-            slack = (SLOPE_ERROR * rise) ** 2 + (BEND_ERROR * (rise - state["rise"])) ** 2
-            state["slack"][:], state["rise"][:] = np.maximum(slack, 0.7 * state["slack"]), rise
-            self.filter.variances[design.first_wander : design.first_rounding] += state["slack"]
-            state["chills"] *= design.cooling
-            state["chilled"] *= state["chills"] > 0.3
-        self.filter.predict(loads, field, jolt, weighing)
-        self.search.predict(self.filter.transition)
+                located = locator.bank.effects(stretch)
+                white = white - locator.seen(located, white.shape)
+            innovations = (stretch.colour @ white[:, :, None])[:, :, 0]
+            variances = (stretch.colour**2).sum(axis=2)
+            if glitched is not None:
+                innovations[0], variances[0] = glitched
+            calm = np.vstack([state["calm"] > 0, innovations**2 < ORDINARY**2 * variances])
+            for row, k in zip(*np.nonzero(variances == 0), strict=True):
+                calm[row + 1, k] = calm[row, k]
+            # The first wild window after a calm one is left out: it may be a spike or half a jump.
+            wild = calm[:-1] & (innovations**2 > SUDDEN**2 * variances)
+            if wild[0].any() and glitched is None:
+                weighings[0, wild[0], VARIANCE], glitched = np.inf, (innovations[0], variances[0])
+                continue
+            if wild[1:].any():
+                updates = updates.part(0, 1 + int(wild[1:].any(axis=1).argmax()))
+                continue
+            if locator.count and (is_early := self._pace() == 1):
+                locator.bank.take(located, stretch.white)
+                self.strength = locator.refit(self.tracks.free)
+                white = stretch.white - locator.seen(located, white.shape)
+            effects, holders = search.effects(stretch), self._holders(count)
+            seen = np.hstack([effects[: white.size], stretch.onset_effects[: white.size]])
+            extremes, statistics = search.scan(seen, white, holders, probes_for(design))
+            if (notable := extremes > min(NOTABLE, 0.75 * self.threshold)).any():
+                exact = search.scan(seen, white, holders, design.causes)
+                extremes, statistics = np.where(notable, exact, (extremes, statistics))
+            if not (crossed := extremes[:-1] >= self.threshold).any():
+                break
+            updates = updates.part(0, 1 + int(crossed.argmax()))
+
+        self.filter.take(stretch)
+        if locator.count and not is_early:
+            locator.bank.take(located, stretch.white)
+        starts = holders[slots := holders[:, -1] >= 0, -1]
+        search.forget(slots)
+        effects[:, slots] = stretch.onset_effects[:, starts]
+        search.onsets[slots], state["surprise"][slots] = times[starts] - design.period, 0.0
+        search.take(effects, white)
+        is_counted = np.arange(count) >= holders[:, -1:]
+        state["surprise"] += is_counted.dot((white**2).sum(axis=1) - 2 * sensors)
+        outputs[:count, 0], outputs[:count, 1 : sensors + 1] = statistics, innovations
+        self.statistic, self.extreme = statistics[-1], extremes[-1]
+        state["highest"][...] = max(float(state["highest"]), extremes.max())
+        scatter = SUDDEN * np.sqrt(2 * self.health.noise_std**2 + variances[-1])
+        self.climbing = ~calm[-2] & (updates.rises[-1] > scatter)
+        self.overdue = (weighings[count - 1, :, OVERDUE] > 0) & (variances[-1] > 0)
+        state["calm"][:], state["now"][...] = calm[-1], times[count - 1]
+        state["stuck"] *= weighings[0, :, CHANGED] == 0
+        state["updates"] += count
+        state["since"] += count
+        return count
+
+    def _holders(self, count: int) -> Holders:
+        """An onset whose verdict is awaited keeps its slot."""
+        state, holders = self.state, np.full((SLOTS, count), -1)
+        first = int(state["updates"])
+        holders[[slot_for(first + row) for row in range(count)], range(count)] = range(count)
+        if state["waiting"]:
+            holders[state["kept_slot"]] = -1
+        return np.maximum.accumulate(holders, axis=1)
+
+    def _conclude(self, pace: int) -> None:
+        state, locator = self.state, self.locator
+        self.now, is_quiet = float(state["now"]), self.extreme < self.threshold
+        if is_quiet and int(state["since"]) % pace:
+            return
+        if locator.count and pace > 1:
+            self.strength = locator.refit(self.tracks.free)
+        if is_quiet:
+            state["waiting"][...] = 0
+            if locator.count:
+                self._locate(pace * self.design.period)
+        elif self._judge():
+            self.search.forget()
+            state["waiting"][...] = state["surprise"][:] = state["since"][...] = 0
+            state["events"] += 1
+        if state["events"]:
+            self._review(pace if is_quiet else 1)
+
+    def _review(self, updates: int) -> None:
+        """Follow the known faults, and let the readings stray as far as those may be wrong."""
+        design, state, locator, tracks = self.design, self.state, self.locator, self.tracks
+        powers = self.filter.estimate[design.first_power :] + locator.powers()
+        tracks.follow(powers, updates * design.period)
+        tracks.prepare(powers, updates)
+        field, forcing = state["followed_field"], powers.dot(tracks.patterns)
+        decay, gain = exact_step(design.plate.rates, (updates - 1) * design.period)
+        field[:] = decay * field + gain * forcing
+        step = (design.decay - 1) * field + design.gain * forcing
+        field += step
         if locator.count:
-            locator.bank.predict(self.filter.transition)
+            field = field + (located := locator.field(self.now + design.period))
+            step += located - locator.field(self.now)
+        self.filter.fault_regressors[: design.modes] = field
+        share = SMOOTHNESS if tracks.located == [design.sensors] else 1.0
+        rise = share * design.plate.sensors.dot(step)
+        slack = (SLOPE_ERROR * rise) ** 2 + (BEND_ERROR * (rise - state["rise"]) / updates) ** 2
+        state["slack"][:], state["rise"][:] = np.maximum(slack, 0.7**updates * state["slack"]), rise
+        wander = slice(design.first_wander, design.first_rounding)
+        self.filter.process_noise[wander] = design.process_noise[wander] + state["slack"]
+        state["chills"] *= design.cooling**updates
+        state["chilled"] *= state["chills"] > 0.3
 
-    def _screen(self, windows: list[Window], noise: Array) -> Array:
-        """The filter's innovation. A glitch gets an infinite `noise`."""
-        healthy, travels = self.filter, self.state["travel_expected"]
-        cleaned = self._cleaned()
-        expected = healthy.expected(cleaned)
-        raw = healthy.expected(healthy.estimate) if self.locator.count else expected
-        travels[:] = expected - cleaned[self.filter.rounding] - self.state["fitted"]
-        variances, self.innovation = healthy.expected_variances() + noise, np.zeros(len(windows))
-        for k, window in enumerate(windows):
-            if noise[k] < math.inf:
-                self.innovation[k] = error = window.mean - window.shift * travels[k] - expected[k]
-                if self.health.is_glitch(k, window, error, variances[k]):
-                    noise[k] = math.inf
-        return np.asarray(self.innovation + (expected - raw))
-
-    def _locate(self) -> None:
-        state, tracks = self.state, self.tracks
-        state["age"] += 1
-        age = int(state["age"])
-        if age & (age - 1) == 0 or (age < 256 and age % 8 == 0):
+    def _locate(self, elapsed: float) -> None:
+        state, tracks, since = self.state, self.tracks, int(self.state["since"])
+        if since % max(pace_after(since, 4), 8) == 0:
             if self.locator.count == 2:
                 self.locator.split(tracks.free, 0.0, 0.0)
             self._split(self.threshold**2 * tempering(self.strength))
@@ -166,10 +235,10 @@ class Monitor:
         doubtful = self.strength < min(DOUBTFUL, 0.6 * self.threshold) ** 2
         lasting = max(map(self.locator.lasting_share, range(self.locator.count)))
         is_over = doubtful or lasting < OVER
-        state["doubtful"][...] = state["doubtful"] + self.design.period if is_over else 0.0
+        state["doubtful"][...] = state["doubtful"] + elapsed if is_over else 0.0
         if state["doubtful"] >= CONFIRMING:
             zones = tracks.located
-            self._take_over()
+            self.tracks.take_over(self.now)
             tracks.findings[zones] = tracks.described[zones] = 0.0
 
     def _split(self, needed: float) -> bool:
@@ -179,48 +248,41 @@ class Monitor:
         self.tracks.commit(self.now)
         return True
 
-    def _take_over(self) -> None:
-        if self.locator.count:
-            self.state["followed_field"] += self.tracks.take_over(self.now)
-
-    def _judge(self, signed: Array) -> bool:
+    def _judge(self) -> bool:
         """Act on a statistic beyond the threshold. False: wait for more evidence."""
         design, state, search = self.design, self.state, self.search
+        if self.overdue.any():
+            state["stuck"][self.overdue] = 1.0
+            return True
         state["waiting"] += 1
         limit = max(round(PATIENCE / design.period), 2)
         patient = int(state["waiting"]) <= limit
         jumps = slice(design.sources, design.sources + design.sensors)
-        squared = signed**2
+        score, information = search.evidence(design.causes)
+        squared, sizes = score**2 / information, score / information
         slot, k = best_of(squared[:, jumps])
         state["kept_slot"][...] = slot
-        size = search.size(slot, jumps.start + k)
+        size = float(sizes[slot, jumps.start + k])
         lead = squared[slot, jumps.start + k] - squared[:, : design.sources].max()
         known = max(self.tracks.peak[k], self.tracks.findings[k, POWER])
-        if lead > -MARGIN and not state["climbing"][k] and abs(size) > SWITCHING_JUMP * known:
+        if lead > -MARGIN and not self.climbing[k] and abs(size) > SWITCHING_JUMP * known:
             misfit = state["surprise"][slot] - 1.0001 * squared[slot, jumps.start + k]
             flat = misfit < 3 * MARGIN or size < 0
             # Heat under a sensor looks like a jump up, until it has had time to spread.
             watched = 1 if size < 0 else max(limit // 2, 2)
             if flat and lead > MARGIN and state["waiting"] > watched:
-                self._jump(k, search.error(slot, jumps.start + k), size)
+                self.tracks.take_over(self.now)
+                self.filter.accept(search.error(slot, jumps.start + k), size)
+                total = state["jumped"][k] + size
+                state["jumped"][k] = total * (abs(total) >= max(REPORTED_JUMP, 0.2 * abs(size)))
                 return True
             if flat and patient:
                 return False
-        return self._judge_heat(signed[:, : design.sources], patient)
+        return self._judge_heat(squared[:, : design.sources], sizes[:, : design.sources], patient)
 
-    def _jump(self, k: int, error: Array, size: float) -> None:
-        self._take_over()
-        self.filter.accept(error, size, size**2)
-        jumped = self.state["jumped"]
-        jumped[k] += size
-        if abs(jumped[k]) < max(REPORTED_JUMP, 0.2 * abs(size)):
-            jumped[k] = 0.0
-
-    def _judge_heat(self, signed: Array, patient: bool) -> bool:
+    def _judge_heat(self, squared: Array, sizes: Array, patient: bool) -> bool:
         design, search, tracks, whole = self.design, self.search, self.tracks, self.design.sensors
-        squared, warm = signed**2, signed > 0
-        sizes = search.score[:, : design.sources] / search.information[:, : design.sources]
-        weights = search.weights(squared, sizes, self.now)
+        warm, weights = sizes > 0, search.weights(squared, sizes, self.now)
         is_strong = self.statistic > CALM * self.threshold
         if is_strong and tracks.is_idle and self.state["chills"].max() < 0.3:
             weights *= np.where(warm, 1.0, COOLING_PRIOR)
@@ -238,7 +300,7 @@ class Monitor:
         ):
             return True
         young = tracks.located if self.locator.is_young else []
-        self._take_over()
+        self.tracks.take_over(self.now)
 
         weights *= design.classes == zone
         slot, column = best_of(weights)

@@ -1,15 +1,14 @@
 """What the likelihood detector can find, from its design alone."""
 
+from copy import copy
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hotzone.blocks.checks import require, require_non_negative
 from hotzone.blocks.core import Array
-from hotzone.blocks.detectors.likelihood.design import CURRENT, HEAT
-from hotzone.blocks.detectors.likelihood.detector import LikelihoodDetector
+from hotzone.blocks.detectors.likelihood.detector import LikelihoodDetector, gather
 from hotzone.blocks.detectors.likelihood.filter import HealthyFilter
-from hotzone.blocks.detectors.likelihood.health import NOISE_FLOOR, Health
-from hotzone.blocks.detectors.likelihood.windows import Window, summarise
 
 MAX_UPDATES = 200_000
 _LUCK = 0.3
@@ -32,49 +31,26 @@ def weakest_for_rises(
     need them, because what rounding hides depends on how the readings move.
     """
     require_non_negative(after=after)
-    design, cell = detector.design, detector.cell
+    design, length, idle = detector.design, detector.window, copy(detector)
     before = round(after / design.period)
-    updates = before + len(rises)
-    require(updates <= MAX_UPDATES, f"the limit is {MAX_UPDATES * design.period:g} s in all")
-    amperes = np.atleast_1d(np.asarray(current, dtype=float))
-    amperes = amperes[np.minimum(np.arange(updates), len(amperes) - 1)]
-    resistance = cell.resistance_at(cell.initial_soc, detector.ambient) + cell.rc_resistance
-    loads = np.zeros((updates, design.loads))
-    loads[:, HEAT], loads[:, CURRENT] = amperes**2 * resistance, amperes
-    jolts = np.diff(loads[:, HEAT], prepend=loads[0, HEAT]) ** 2 * detector.sample_time**2 / 3
-    weighings = _weighings(detector, readings)
-
-    healthy = HealthyFilter(design, HealthyFilter.initial_state(design))
-    quiet, no_field = np.zeros(design.sensors), np.zeros(design.modes)
-    estimates, information = np.zeros((design.states, rises.shape[2])), np.zeros(rises.shape[2])
-    for update, load in enumerate(loads):
-        weighing = weighings[min(update, len(weighings) - 1)]
-        healthy.predict(load, no_field, jolts[update], weighing)
-        _, observation, gain = healthy.correct(quiet, weighing[0])
-        if update >= before:
-            estimates = healthy.transition.dot(estimates)
-            offsets = observation[:, design.first_offset : design.first_wander]
-            seen = offsets.dot(rises[update - before]) - observation.dot(estimates)
-            estimates += gain.dot(seen)
-            information += np.einsum("kp,kp->p", seen, seen)
+    count = before + len(rises)
+    require(count <= MAX_UPDATES, f"the limit is {MAX_UPDATES * design.period:g} s in all")
+    idle.reset()
+    rows = np.arange(count * length)
+    if readings is None or not detector.resolution:
+        readings = np.asarray(detector.ambient + np.outer(rows % 2, [1e-6] * design.sensors), float)
+    amperes = np.atleast_1d(current).take(rows // length, mode="clip").astype(float)
+    ambient = np.full(len(rows), detector.ambient)
+    _, updates = gather(idle, readings.take(rows, 0, mode="clip"), amperes, 0 * amperes, ambient)
+    assert updates
+    healthy = HealthyFilter.before(design, updates)
+    for _ in healthy.through(updates.part(0, before)):
+        pass
+    errors, information = np.zeros((design.states, rises.shape[2])), np.zeros(rises.shape[2])
+    for stretch in healthy.through(updates.part(before, len(rises))):
+        part, rises = np.split(rises, [len(stretch.white)])
+        read = stretch.whiten @ part.reshape(stretch.white.size, -1)
+        seen, errors = np.split(stretch.effect @ errors, [len(read)])
+        errors -= stretch.gain @ read
+        information += ((seen + read) ** 2).sum(axis=0)
     return np.asarray((detector.threshold - _LUCK) / np.sqrt(np.maximum(information, 1e-24)))
-
-
-def _weighings(detector: LikelihoodDetector, readings: Array | None) -> Array:
-    """Shaped (updates, the fields of a `Weighing`, sensors)."""
-    design, length = detector.design, detector.window
-    if readings is None or not detector.resolution or len(readings) < length:
-        noise = (detector.noise_std**2 + detector.resolution**2 / 12) / length + NOISE_FLOOR**2
-        return np.array([[design.margin**2 * noise, np.ones_like(noise), 0 * noise]])
-    windows = readings[: len(readings) // length * length].reshape(-1, length, design.sensors)
-    summaries = summarise(windows, readings[0])
-    means = summaries[:, :, 1]
-    ahead, behind = (np.clip(np.arange(len(means)) + by, 0, len(means) - 1) for by in (15, -15))
-    travels = (means[ahead] - means[behind]) / np.maximum(ahead - behind, 1)[:, None]
-    health = detector.health(Health.initial_state(design.sensors))
-    return np.array(
-        [
-            health.weigh([Window(*values) for values in summary.tolist()], travel, is_sure=False)
-            for summary, travel in zip(summaries, travels, strict=True)
-        ]
-    )

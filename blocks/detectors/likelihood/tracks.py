@@ -90,21 +90,20 @@ class Tracks:
         free[self.located] = 1.0
         return free
 
-    def prepare(self, powers: Array) -> Array:
-        """Tell the filter where each power acts. Returns the unknown heat that they may cause."""
+    def prepare(self, powers: Array, updates: int) -> None:
+        """Tell the filter where each power acts and how it may change, after so many updates."""
         design, healthy = self.design, self.filter
-        on = self.findings[:, EPISODE] > 0
+        kept = np.where(self.findings[:, EPISODE] > 0, 1.0, math.exp(-design.period / FADING))
         healthy.transition[: design.modes, self.rows] = design.gain[:, None] * self.patterns.T
-        healthy.kept[self.rows] = np.where(on, 1.0, math.exp(-design.period / FADING))
+        healthy.transition[self.rows, self.rows] = np.diag(kept)
         drift = (POWER_DRIFT * powers) ** 2 + self.restless / SETTLING
-        healthy.variances[self.rows] += drift * design.period
-        self.restless *= math.exp(-design.period / SETTLING)
-        self.peak *= design.cooling
-        self.unsteady *= design.cooling
+        healthy.process_noise[self.rows] = drift * design.period
+        self.restless *= math.exp(-updates * design.period / SETTLING)
+        self.peak *= design.cooling**updates
+        self.unsteady *= design.cooling**updates
         levels = np.abs(powers) + np.sqrt(self.restless)
-        located = self.locator.sizes * (self.locator.columns < design.places)
-        unknown = levels.dot(self.leaks) + LEAK * located[: self.locator.count].sum()
-        return np.asarray(unknown)
+        located = self.locator.best(np.arange(design.sources)[None] < design.places)
+        healthy.fault_regressors[design.modes :] = levels.dot(self.leaks) + LEAK * located
 
     def begin(self, zone: int) -> None:
         self.state["episodes"] += 1
@@ -143,10 +142,10 @@ class Tracks:
         table[3, 1] -= SETTLING
         self.described[zone] = self.findings[zone]
 
-    def take_over(self, now: float) -> Array:
-        """Hand the locator's sources to the filter. Returns the modes that they have warmed."""
+    def take_over(self, now: float) -> None:
+        """Hand the locator's sources, and the modes that they have warmed, to the filter."""
         design, locator = self.design, self.locator
-        field = locator.field(now)
+        self.state["followed_field"] += locator.field(now)
         for source, zone in enumerate(self.located):
             mean, covariance, self.patterns[zone] = locator.moments(source)
             self.filter.estimate += mean
@@ -162,12 +161,11 @@ class Tracks:
             if locator.is_young:
                 self.unsteady[zone] = self.peak[zone]
         self.state["sources"][...] = self.state["reported"][...] = 0
-        return field
 
     def change(self, zone: int, column: int, error: Array, size: float) -> None:
         """A source of about `size` has joined the track, and left this error for each watt."""
         error[self.design.first_power + zone] += self.design.lasting[column]
-        self.filter.accept(error, size, size**2)
+        self.filter.accept(error, size)
         power = self.filter.estimate[self.design.first_power + zone]
         self.restless[zone] = max(self.restless[zone], size**2)
         self.unsteady[zone] = max(self.unsteady[zone], self.peak[zone], -power)
@@ -184,10 +182,12 @@ class Tracks:
         self.columns[zone] = column % (self.design.places + 1)
         self.leaks[zone], self.described[zone] = LEAK, 0.0
 
-    def follow(self, powers: Array) -> None:
+    def follow(self, powers: Array, elapsed: float) -> None:
         """Start, update and end the alarms of the powers that the filter follows."""
-        located, deviations = self.located, np.sqrt(np.abs(self.filter.variances[self.rows]))
-        for zone, (power, deviation) in enumerate(zip(powers, deviations, strict=True)):
+        located, variances = self.located, self.filter.covariance.diagonal()[self.rows]
+        for zone, (power, deviation) in enumerate(
+            zip(powers, np.abs(variances) ** 0.5, strict=True)
+        ):
             peak = self.peak[zone]
             if zone in located or not peak:
                 continue
@@ -198,7 +198,7 @@ class Tracks:
             self.peak[zone] = max(peak, power - deviation)
             faded = power < min(0.3 * peak, 0.05 * peak + 2 * deviation)
             pace = 1.0 if faded and deviation < 0.3 * peak else UNSURE_PACE * (power < deviation)
-            self.quiet[zone] = self.quiet[zone] + pace * self.design.period if pace else 0.0
+            self.quiet[zone] = self.quiet[zone] + pace * elapsed if pace else 0.0
             # While the power falls the estimate holds, so a fault that ends keeps its watts.
             settled = power > max(0.5 * peak, 2 * deviation)
             settled &= self.restless[zone] < (0.1 * power) ** 2

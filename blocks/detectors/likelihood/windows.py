@@ -1,32 +1,17 @@
 """Samples gathered into the windows that the detector updates on."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from hotzone.blocks.core import Array
 
-
-class Window(NamedTuple):
-    """One sensor over one window."""
-
-    present: float
-    """How many readings there were."""
-    mean: float
-    shift: float
-    """How far the readings' mean time lies past the window's centre, in windows."""
-    changes: float
-    """How many readings differed from the one before."""
-    repeats: float
-    """How many were exactly equal to it."""
-    smallest_step: float
-    ends_flat: float
-    rise: float
-    """From the window's first sample to its last; NaN if either is missing."""
+PRESENT, MEAN, SHIFT, CHANGES, REPEATS, SMALLEST_STEP, ENDS_FLAT, RISE = range(8)
+"""The fields of one sensor's window: how many readings there were; their mean; how far their mean
+time lies past the centre, in windows; how many differed from the one before, and how many equalled
+it; the least difference; whether the last was a repeat; and the rise from the first to the last."""
 
 
 def summarise(readings: Array, before: Array) -> Array:
-    """`Window` rows, (windows, sensors, fields), of readings shaped (windows, samples, sensors)."""
+    """Shaped (windows, sensors, fields), from readings shaped (windows, samples, sensors)."""
     windows, length, sensors = readings.shape
     steps = np.abs(np.diff(readings.reshape(-1, sensors), axis=0, prepend=[before]))
     steps = np.ascontiguousarray(steps.T).reshape(sensors, windows, length)

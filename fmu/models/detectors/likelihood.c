@@ -1,4 +1,4 @@
-/* The likelihood detector. See blocks/likelihood/detector.py and windows.py. */
+/* The likelihood detector. See blocks/detectors/likelihood/detector.py and windows.py. */
 #include "heat.h"
 #include "likelihood_monitor.h"
 
@@ -48,7 +48,6 @@ static void model_bind(Model *m, Store *store) {
 
     m->state_count = lay_out_state(d, NULL);
     lay_out_state(d, m->memory = state(store, m->state_count));
-    scratch_bind(d, store);
     m->saved = work(store, m->state_count);
     m->corrected = work(store, sensors);
     m->sample_loads = work(store, d->loads);
@@ -57,7 +56,6 @@ static void model_bind(Model *m, Store *store) {
 static const char *model_start(Model *m) {
     Detector *d = &m->detector;
     m->heat.charge[SOC] = *m->initial_soc;
-    d->threshold = *m->threshold;
     copy(d->covariance, d->first_covariance, d->states * d->states);
     EACH(i, 2 * d->slots * d->sources) d->weights[i] = d->all_sizes[i] = 1;
     EACH(k, d->sensors) d->sensor[k] = (Sensor){.window = EMPTY_WINDOW, .last_reading = NAN, .smallest_step = INFINITY};
@@ -134,7 +132,7 @@ static void end_window(Model *m, double start) {
     }
     if (isnan(is->reference)) find_reference(d, loads[AMBIENT_LOAD]);
     if (isnan(is->reference)) {
-        EACH(k, d->sensors) health_weigh(d, k, 0);
+        EACH(k, d->sensors) health_weigh(d, k);
     } else {
         EACH(k, d->sensors) d->sensor[k].window.mean -= is->reference;
         loads[AMBIENT_LOAD] -= is->reference;
@@ -148,7 +146,7 @@ static void write_outputs(Model *m) {
     EACH(k, d->sensors) {
         const Sensor *s = d->sensor + k;
         m->alarm[k] = is_on(d, k);
-        m->sensor_fault[k] = s->failed || s->jumped || s->chilled;
+        m->sensor_fault[k] = s->failed || s->stuck || s->jumped || s->chilled;
         m->innovation[k] = s->innovation;
     }
     *m->cell_wide = is_on(d, d->sensors);
@@ -159,6 +157,7 @@ static void write_outputs(Model *m) {
 static void model_step(Model *m, double t, double dt) {
     Detector *d = &m->detector;
     double index = d->is->filled++;
+    d->threshold = *m->threshold;
     EACH(k, d->sensors) add_reading(m, d->sensor + k, m->corrected[k] = m->reading[k] - m->offsets[k], index);
     add_loads(m, heat_estimate(&m->heat, dt, *m->current, *m->voltage, m->corrected, d->sensors, *m->ambient), index);
     if (d->is->filled == m->window) end_window(m, t - index * m->sample_time);

@@ -3,8 +3,6 @@
 from copy import copy
 from dataclasses import replace
 
-import numpy as np
-
 from hotzone.blocks.detectors.likelihood import bank, health, locator, monitor, tracks
 from hotzone.blocks.detectors.likelihood.detector import LikelihoodDetector
 from hotzone.fmu.models import Model, Tables, Values
@@ -14,7 +12,7 @@ from hotzone.fmu.variables import Variable, parameter
 _FROM_DESIGN = (
     *("period", "margin", "cooling", "sensors", "modes", "places", "states", "loads"),
     *("decay", "gain", "lag_decay", "load_gain", "driver_gain", "own_heat", "process_noise"),
-    *("observation", "covariance", "warm_covariance", "positions", "spacing", "extent"),
+    *("warm_covariance", "positions", "spacing", "extent"),
     *("classes", "prior", "near_sensor", "distances"),
 )
 
@@ -31,13 +29,16 @@ def _tables(block: LikelihoodDetector) -> Tables:
         **heat_tables(block.cell, entropic=True),
         **constants,
         **{name: getattr(design, name) for name in _FROM_DESIGN},
+        "probes": bank.probes_for(design).T,
         "slots_per_level": bank.SLOTS_PER_LEVEL,
-        "kept": design.transition.diagonal(),
+        "first_kept": design.transition.diagonal(),
+        "first_observation": design.observation,
+        "first_covariance": design.covariance,
+        "source_patterns": design.patterns.T,
+        "hypothesis_causes": design.causes.T,
         "rates": design.plate.rates,
         "sensor_modes": design.plate.sensors,
-        "shapes": np.add(*np.split(design.patterns, 2)).T,
-        "forcings": design.forcings.T,
-        "felt": design.felt.T,
+        **{name: getattr(design, name).T for name in ("settled", "forcings", "felt")},
         "window": block.window,
         "noise_variance": block.noise_std**2,
         "resolution": block.resolution,

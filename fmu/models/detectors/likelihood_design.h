@@ -1,4 +1,4 @@
-/* The likelihood detector's numbers and memory. See blocks/likelihood/design.py. */
+/* The likelihood detector's numbers and memory. See blocks/detectors/likelihood/design.py. */
 #ifndef HOTZONE_LIKELIHOOD_DESIGN_H
 #define HOTZONE_LIKELIHOOD_DESIGN_H
 
@@ -11,18 +11,42 @@
 #define CONSTANTS(X)                                                                                    \
     X(bank, LARGEST_POWER) X(bank, USUAL_POWER) X(bank, SIGNATURE_ERROR)                                \
     X(health, NOISE_FLOOR) X(health, SILENCE) X(health, MAX_LEARNED_RESOLUTION) X(health, LIVELY)       \
-    X(health, FROZEN_SAMPLES) X(health, FLICKER_SAMPLES) X(health, STUCK_TRAVEL) X(health, SUDDEN)      \
-    X(health, ORDINARY) X(locator, POWER_ERROR) X(locator, NEAR_SENSOR_ERROR) X(locator, BURST)         \
+    X(health, FROZEN_SAMPLES) X(health, FLICKER_SAMPLES) X(health, STUCK_TRAVEL) X(monitor, SUDDEN)     \
+    X(monitor, ORDINARY) X(locator, POWER_ERROR) X(locator, NEAR_SENSOR_ERROR) X(locator, BURST)        \
     X(locator, BURST_POWER_ERROR) X(locator, DISTANCE_ERROR) X(locator, OPENING_ERROR)                  \
     X(locator, SIZE_ERROR) X(locator, LEAST_PARTNER) X(locator, APART) X(locator, BURSTS_HANDICAP)      \
     X(locator, SWITCH_ZONE) X(locator, SWITCH_KIND) X(locator, NEWBORN) X(locator, YOUTH)               \
     X(locator, NEWBORN_LASTING) X(locator, INTERVAL) X(tracks, POWER_DRIFT) X(tracks, SETTLING)         \
     X(tracks, FADING) X(tracks, CLEARING) X(tracks, ECHO) X(tracks, REVIVAL) X(tracks, CROSS_ECHO)      \
     X(tracks, UNSTEADY_POWER) X(tracks, BURST_FELT) X(tracks, NEGLIGIBLE) X(tracks, LEAK)               \
-    X(tracks, UNSURE_PACE)                                                                              \
+    X(tracks, UNSURE_PACE) X(monitor, REVIEWS) X(monitor, LONGEST_PACE)                                 \
     X(monitor, SLOPE_ERROR) X(monitor, BEND_ERROR) X(monitor, SMOOTHNESS) X(monitor, MARGIN)            \
     X(monitor, CALM) X(monitor, DOUBTFUL) X(monitor, OVER) X(monitor, CONFIRMING) X(monitor, PATIENCE)  \
-    X(monitor, COOLING_PRIOR) X(monitor, REPORTED_JUMP) X(monitor, SWITCHING_JUMP)
+    X(monitor, NOTABLE) X(monitor, COOLING_PRIOR) X(monitor, REPORTED_JUMP) X(monitor, SWITCHING_JUMP)
+
+/* Each array and its length: the design's tables, the state, and what is valid within one update. */
+#define TABLES(X)                                                                                       \
+    X(decay, modes) X(gain, modes) X(rates, modes) X(own_heat, modes) X(lag_decay, 2)                   \
+    X(load_gain, modes * loads) X(process_noise, states) X(noise_variance, sensors)                     \
+    X(driver_gain, modes * (d->first_power - d->first_driver) * (modes + loads + 1))                    \
+    X(first_kept, states) X(first_observation, sensors * states) X(first_covariance, states * states)   \
+    X(warm_covariance, modes * modes) X(sensor_modes, sensors * modes) X(positions, 2 * places)         \
+    X(spacing, 2) X(extent, 2) X(near_sensor, places) X(distances, places) X(classes, sources)          \
+    X(prior, sources) X(source_patterns, sources * 2 * modes) X(forcings, sources * modes)              \
+    X(felt, sources * sensors) X(hypothesis_causes, d->hypotheses * causes) X(settled, d->hypotheses * states)
+#define STATE(X)                                                                                        \
+    X(early_loads, d->loads) X(late_loads, d->loads) X(carried_loads, d->loads) X(estimate, d->states)  \
+    X(covariance, d->states * d->states) X(nominal, d->modes) X(followed_field, d->modes)               \
+    X(fault_field, d->modes) X(surprise, d->slots) X(patterns, tracks * d->modes)                       \
+    X(leaks, tracks * d->sensors) X(weights, 2 * d->slots * d->sources)                                 \
+    X(all_sizes, 2 * d->slots * d->sources) X(chances, tracks * d->places)
+#define SCRATCH(X)                                                                                      \
+    X(kept, states) X(coupling, modes * states) X(observation, sensors * states) X(white, sensors)      \
+    X(whitened, sensors * states) X(gains, sensors * states) X(spread, sensors * sensors)               \
+    X(seen, sensors * d->slots * causes) X(signature, sources) X(load, modes + loads + 1)               \
+    X(cleaned, states) X(vector, states) X(mean, states) X(matrix, states * states) X(cause, causes)    \
+    X(cross, causes) X(step, modes) X(shares, sensors + 1) X(is_free, sensors + 1) X(score, cells)      \
+    X(information, cells) X(squared, cells) X(sizes, cells) X(probabilities, cells) X(by_source, sources)
 
 enum { HEAT_LOAD, CURRENT_LOAD, AMBIENT_LOAD };
 /* A finding: its episode, then each estimate with the low and high end of its interval. */
@@ -37,12 +61,12 @@ typedef struct {
     Window window;
     double first_reading, last_reading;
     double silent, flat_samples, flat_time, travel, lively, quantised, calm, failed, climbing, flicker, smallest_step;
-    double fitted, travel_expected, jumped, slack, rise, chills, chilled, innovation;
+    double moved, overdue, stuck, unknown, jumped, slack, rise, chills, chilled, innovation;
     double noise, rounding_kept, rounding_gained;
 } Sensor;
 
 typedef struct {
-    double finding[FINDING], described[FINDING], peak, restless, unsteady, quiet, column;
+    double finding[FINDING], described[FINDING], peak, restless, unsteady, quiet, column, drift;
 } Track;
 
 typedef struct {
@@ -52,12 +76,12 @@ typedef struct {
 typedef struct {
     double filled, has_loads, reference, last_heat, jolt, carried_jolt, lagged_heat[2];
     double now, updates, waiting, kept_slot, reported, events, episodes, doubtful, statistic;
-    double count, slot, age, found;
+    double count, slot, since, found;
     Source source[2];
 } Scalars;
 
 typedef struct {
-    double *errors, *onsets, *score, *information, *gram;
+    double *errors, *onsets, *scores, *gram;
 } Bank;
 
 typedef struct {
@@ -65,31 +89,25 @@ typedef struct {
 } Fit;
 
 typedef struct {
-#define DECLARE(module, name) double name;
-    CONSTANTS(DECLARE)
-    size_t sensors, modes, drives, causes, places, sources, hypotheses, states, loads, slots, levels;
+#define CONSTANT(module, name) double name;
+#define TABLE(name, length) const double *name;
+#define ARRAY(name, length) double *name;
+    CONSTANTS(CONSTANT) TABLES(TABLE) STATE(ARRAY) SCRATCH(ARRAY)
+    size_t sensors, modes, causes, places, sources, hypotheses, probes, states, loads, slots, levels;
     size_t first_wander, first_rounding, first_lag, first_driver, first_power;
     double period, margin, cooling, threshold, resolution;
-    const double *decay, *gain, *lag_decay, *load_gain, *driver_gain, *own_heat, *process_noise, *rates;
-    const double *first_kept, *first_observation, *first_covariance, *warm_covariance, *sensor_modes;
-    const double *positions, *spacing, *extent, *classes, *prior, *near_sensor, *distances;
-    const double *shapes, *forcings, *felt, *slots_per_level, *noise_variance;
+    const double *probe_causes, *slots_per_level;
 
     /* The state. */
     Scalars *is;
     Sensor *sensor;
     Track *track;
     Bank search, locator;
-    double *early_loads, *late_loads, *carried_loads, *estimate, *covariance, *nominal, *followed_field;
-    double *surprise, *patterns, *leaks, *weights, *all_sizes, *chances;
 
     /* Valid within one update. */
     Fit fits[2], trial;
     size_t fit_count;
     double strength, extreme;
-    double *kept, *coupling, *observation, *whitened, *gains, *spread, *white, *seen, *signature, *load;
-    double *cleaned, *vector, *mean, *matrix, *cause, *field, *step, *cross, *shares, *is_free;
-    double *evidence, *squared, *sizes, *probabilities, *by_source;
 } Detector;
 
 static inline double square(double value) { return value * value; }
@@ -117,9 +135,7 @@ static inline size_t largest(const double *values, size_t count, size_t stride) 
 
 static inline size_t class_of(const Detector *d, size_t source) { return (size_t)d->classes[source]; }
 static inline int is_lasting(const Detector *d, size_t source) { return source <= d->places; }
-/* A source forces the modes or kicks them: these are its drives, and their values. */
-static inline size_t first_drive(const Detector *d, size_t source) { return is_lasting(d, source) ? 0 : d->modes; }
-static inline const double *shape_of(const Detector *d, size_t source) { return d->shapes + source * d->modes; }
+static inline const double *causes_of(const Detector *d, size_t column) { return d->hypothesis_causes + column * d->causes; }
 
 static inline void design_bind(Detector *d, Store *store) {
 #define LOOK_UP(module, name) d->name = number(store, #module "." #name);
@@ -128,8 +144,7 @@ static inline void design_bind(Detector *d, Store *store) {
     size_t places = d->places = (size_t)number(store, "places"), states = d->states = (size_t)number(store, "states");
     size_t loads = d->loads = (size_t)number(store, "loads"), sources = d->sources = 2 * places + 1;
     d->slots = (size_t)number(store, "bank.SLOTS");
-    d->drives = 2 * modes;
-    d->causes = d->drives + sensors;
+    size_t causes = d->causes = modes + sensors + 1, cells = d->slots * sources;
     d->hypotheses = sources + sensors;
     d->first_wander = modes + sensors;
     d->first_rounding = modes + 2 * sensors;
@@ -140,31 +155,13 @@ static inline void design_bind(Detector *d, Store *store) {
     d->margin = number(store, "margin");
     d->cooling = number(store, "cooling");
     d->resolution = number(store, "resolution");
-    d->decay = table(store, "decay", modes);
-    d->gain = table(store, "gain", modes);
-    d->rates = table(store, "rates", modes);
-    d->own_heat = table(store, "own_heat", modes);
-    d->lag_decay = table(store, "lag_decay", 2);
-    d->load_gain = table(store, "load_gain", modes * loads);
-    d->driver_gain = table(store, "driver_gain", modes * (d->first_power - d->first_driver) * (modes + loads + 1));
-    d->process_noise = table(store, "process_noise", states);
-    d->first_kept = table(store, "kept", states);
-    d->first_observation = table(store, "observation", sensors * states);
-    d->first_covariance = table(store, "covariance", states * states);
-    d->warm_covariance = table(store, "warm_covariance", modes * modes);
-    d->sensor_modes = table(store, "sensor_modes", sensors * modes);
-    d->positions = table(store, "positions", 2 * places);
-    d->spacing = table(store, "spacing", 2);
-    d->extent = table(store, "extent", 2);
-    d->near_sensor = table(store, "near_sensor", places);
-    d->distances = table(store, "distances", places);
-    d->classes = table(store, "classes", sources);
-    d->prior = table(store, "prior", sources);
-    d->shapes = table(store, "shapes", sources * modes);
-    d->forcings = table(store, "forcings", sources * modes);
-    d->felt = table(store, "felt", sources * sensors);
-    d->noise_variance = table(store, "noise_variance", sensors);
     d->slots_per_level = any_table(store, "slots_per_level", &d->levels);
+    d->probe_causes = any_table(store, "probes", &d->probes);
+    d->probes /= causes;
+    EACH(which, 3) *(which < 2 ? d->fits + which : &d->trial) = (Fit){work(store, cells), work(store, cells), work(store, cells)};
+#define BIND_TABLE(name, length) d->name = table(store, #name, length);
+#define BIND_SCRATCH(name, length) d->name = work(store, length);
+    TABLES(BIND_TABLE) SCRATCH(BIND_SCRATCH)
 }
 
 typedef struct {
@@ -190,57 +187,12 @@ static inline size_t lay_out_state(Detector *d, double *memory) {
         Bank *bank = which ? &d->locator : &d->search;
         bank->errors = take(a, d->states * d->slots * d->causes);
         bank->onsets = take(a, d->slots);
-        bank->score = take(a, d->slots * d->hypotheses);
-        bank->information = take(a, d->slots * d->hypotheses);
-        bank->gram = take(a, d->slots * d->drives * d->drives);
+        bank->scores = take(a, d->slots * d->causes);
+        bank->gram = take(a, d->slots * d->causes * d->causes);
     }
-    d->early_loads = take(a, d->loads);
-    d->late_loads = take(a, d->loads);
-    d->carried_loads = take(a, d->loads);
-    d->estimate = take(a, d->states);
-    d->covariance = take(a, d->states * d->states);
-    d->nominal = take(a, d->modes);
-    d->followed_field = take(a, d->modes);
-    d->surprise = take(a, d->slots);
-    d->patterns = take(a, tracks * d->modes);
-    d->leaks = take(a, tracks * d->sensors);
-    d->weights = take(a, 2 * d->slots * d->sources);
-    d->all_sizes = take(a, 2 * d->slots * d->sources);
-    d->chances = take(a, tracks * d->places);
+#define TAKE(name, length) d->name = take(a, length);
+    STATE(TAKE)
     return arena.count;
-}
-
-static inline void scratch_bind(Detector *d, Store *store) {
-    size_t sensors = d->sensors, states = d->states, cells = d->slots * d->sources;
-    EACH(which, 3) {
-        Fit *fit = which < 2 ? d->fits + which : &d->trial;
-        *fit = (Fit){work(store, cells), work(store, cells), work(store, cells)};
-    }
-    d->kept = work(store, states);
-    d->coupling = work(store, d->modes * states);
-    d->observation = work(store, sensors * states);
-    d->whitened = work(store, sensors * states);
-    d->gains = work(store, sensors * states);
-    d->spread = work(store, sensors * sensors);
-    d->white = work(store, sensors);
-    d->seen = work(store, sensors * d->slots * d->causes);
-    d->signature = work(store, d->hypotheses);
-    d->load = work(store, d->modes + d->loads + 1);
-    d->cleaned = work(store, states);
-    d->vector = work(store, states);
-    d->mean = work(store, states);
-    d->matrix = work(store, states * states);
-    d->cause = work(store, d->drives);
-    d->cross = work(store, d->drives);
-    d->field = work(store, d->modes);
-    d->step = work(store, d->modes);
-    d->shares = work(store, sensors + 1);
-    d->is_free = work(store, sensors + 1);
-    d->evidence = work(store, d->slots * d->hypotheses);
-    d->squared = work(store, cells);
-    d->sizes = work(store, cells);
-    d->probabilities = work(store, cells);
-    d->by_source = work(store, d->sources);
 }
 
 #endif

@@ -21,27 +21,24 @@ static inline void transit(const Detector *d, double *rows, size_t width) {
     }
 }
 
-static inline void transpose(double *matrix, size_t size) {
-    EACH(i, size) EACH(j, i) {
-        double upper = matrix[j * size + i];
-        matrix[j * size + i] = matrix[i * size + j];
-        matrix[i * size + j] = upper;
-    }
+/* Moves the open loop on. `d->load` gets its modes before that, ahead of the loads. */
+static inline void open_loop(Detector *d) {
+    size_t modes = d->modes;
+    copy(d->load, d->nominal, modes);
+    EACH(i, modes) d->nominal[i] = d->decay[i] * d->nominal[i] + dot(d->load_gain + i * d->loads, d->load + modes, d->loads);
+    EACH(k, d->sensors)
+        d->sensor[k].moved = dot(d->sensor_modes + k * modes, d->nominal, modes) - dot(d->sensor_modes + k * modes, d->load, modes);
 }
 
-/* `d->load` holds the faults' field, then the loads. */
 static inline void filter_predict(Detector *d, double jolt) {
     size_t modes = d->modes, states = d->states, drivers = d->first_power - d->first_driver;
     size_t regressors = modes + d->loads + 1;
-    const double *loads = d->load + modes;
-    add_times(d->load, d->nominal, 1, modes);
+    double *loads = d->load + modes, *unknown = loads + d->loads - d->sensors;
+    add_times(d->load, d->fault_field, 1, modes);
+    EACH(k, d->sensors) unknown[k] = hypot(unknown[k], d->sensor[k].unknown);
     d->load[regressors - 1] = 1;
-    EACH(i, modes) {
-        EACH(j, drivers)
-            d->coupling[i * states + d->first_driver + j] =
-                dot(d->driver_gain + (i * drivers + j) * regressors, d->load, regressors);
-        d->nominal[i] = d->decay[i] * d->nominal[i] + dot(d->load_gain + i * d->loads, loads, d->loads);
-    }
+    EACH(i, modes) EACH(j, drivers)
+        d->coupling[i * states + d->first_driver + j] = dot(d->driver_gain + (i * drivers + j) * regressors, d->load, regressors);
     copy(d->observation, d->first_observation, d->sensors * states);
     EACH(lag, 2) {
         double *heat = d->is->lagged_heat + lag;
@@ -51,10 +48,13 @@ static inline void filter_predict(Detector *d, double jolt) {
     EACH(k, d->sensors) d->kept[d->first_rounding + k] = d->sensor[k].rounding_kept;
     transit(d, d->estimate, 1);
     transit(d, d->covariance, states);
-    transpose(d->covariance, states);
+    EACH(i, states) EACH(j, states) d->matrix[j * states + i] = d->covariance[i * states + j];
+    copy(d->covariance, d->matrix, states * states);
     transit(d, d->covariance, states);
     EACH(i, states) *variance_of(d, i) += d->process_noise[i];
     EACH(k, d->sensors) *variance_of(d, d->first_rounding + k) += d->sensor[k].rounding_gained;
+    EACH(k, d->sensors) *variance_of(d, d->first_wander + k) += d->sensor[k].slack;
+    EACH(zone, d->sensors + 1) *variance_of(d, d->first_power + zone) += d->track[zone].drift;
     EACH(i, modes) add_times(d->covariance + i * states, d->own_heat, jolt * square(d->margin) * d->own_heat[i], modes);
 }
 
@@ -110,34 +110,28 @@ static inline double *errors_at(const Detector *d, const Bank *bank, size_t stat
     return bank->errors + (state * d->slots + slot) * d->causes;
 }
 
-/* One hypothesis's value in a row of causes. */
-static inline double of_hypothesis(const Detector *d, const double *causes, size_t column) {
-    if (column >= d->sources) return causes[d->drives + column - d->sources];
-    return dot(causes + first_drive(d, column), shape_of(d, column), d->modes);
+/* Returns the score of a sum of causes from one onset, and writes its information. */
+static inline double evidence(const Detector *d, const Bank *bank, size_t slot, const double *causes, double *information) {
+    *information = 1 / square(d->LARGEST_POWER);
+    EACH(i, d->causes) *information += causes[i] * dot(bank->gram + (slot * d->causes + i) * d->causes, causes, d->causes);
+    return dot(bank->scores + slot * d->causes, causes, d->causes);
 }
 
 static inline void bank_error(const Detector *d, const Bank *bank, size_t slot, size_t column, double *error) {
-    EACH(i, d->states) error[i] = of_hypothesis(d, errors_at(d, bank, i, slot), column);
+    EACH(i, d->states)
+        error[i] = dot(errors_at(d, bank, i, slot), causes_of(d, column), d->causes) + d->settled[column * d->states + i];
 }
 
 static inline void bank_forget(const Detector *d, Bank *bank, size_t slot) {
-    clear(bank->score + slot * d->hypotheses, d->hypotheses);
-    clear(bank->gram + slot * d->drives * d->drives, d->drives * d->drives);
-    EACH(h, d->hypotheses) bank->information[slot * d->hypotheses + h] = 1 / square(d->LARGEST_POWER);
+    clear(bank->scores + slot * d->causes, d->causes);
+    clear(bank->gram + slot * d->causes * d->causes, d->causes * d->causes);
 }
 
 static inline void bank_restart(const Detector *d, Bank *bank, size_t slot, double onset) {
-    EACH(i, d->states) {
-        clear(errors_at(d, bank, i, slot), d->causes);
-        if (i < d->modes + d->sensors) errors_at(d, bank, i, slot)[d->modes + i] = 1;
-    }
+    EACH(i, d->states) clear(errors_at(d, bank, i, slot), d->causes);
+    EACH(i, d->causes) errors_at(d, bank, i + 1 < d->causes ? i : d->first_driver, slot)[i] = 1;
     bank->onsets[slot] = onset;
     bank_forget(d, bank, slot);
-}
-
-static inline void bank_predict(const Detector *d, Bank *bank) {
-    transit(d, bank->errors, d->slots * d->causes);
-    EACH(i, d->modes) EACH(slot, d->slots) errors_at(d, bank, i, slot)[i] += d->gain[i];
 }
 
 /* Scores `white`, and leaves each cause's whitened signature in `seen`. */
@@ -155,12 +149,8 @@ static inline void bank_correct(Detector *d, Bank *bank) {
         }
         EACH(slot, d->slots) {
             const double *seen = d->seen + k * width + slot * d->causes;
-            EACH(h, d->hypotheses) {
-                double signature = of_hypothesis(d, seen, h);
-                bank->score[slot * d->hypotheses + h] += d->white[k] * signature;
-                bank->information[slot * d->hypotheses + h] += square(signature);
-            }
-            EACH(i, d->drives) add_times(bank->gram + (slot * d->drives + i) * d->drives, seen, seen[i], d->drives);
+            add_times(bank->scores + slot * d->causes, seen, d->white[k], d->causes);
+            EACH(i, d->causes) add_times(bank->gram + (slot * d->causes + i) * d->causes, seen, seen[i], d->causes);
         }
     }
 }
@@ -195,19 +185,13 @@ static inline size_t slot_for(const Detector *d, uint64_t update) {
     return (size_t)total(d->slots_per_level, level) + (size_t)turn;
 }
 
-static inline double undithered_share(const Detector *d, size_t k, double step) {
-    if (!(step > 0 && step <= 1.001 * d->resolution)) return 1;
-    double noise = fmin(sqrt(d->noise_variance[k]) / step, d->sensor[k].flicker / 1.13);
-    return exp(-4 * square(acos(-1) * noise));
-}
-
 /* Sets the sensor's `noise` (infinite: unusable) and what becomes of its rounding error. */
-static inline void health_weigh(Detector *d, size_t k, int is_sure) {
+static inline void health_weigh(Detector *d, size_t k) {
     Sensor *s = d->sensor + k;
     const Window *w = &s->window;
     s->noise = INFINITY;
     s->rounding_kept = 1;
-    s->rounding_gained = 0;
+    s->rounding_gained = s->overdue = 0;
     s->silent = w->present ? 0 : s->silent + d->period;
     if (!w->present) {
         s->failed = s->failed || s->silent >= d->SILENCE;
@@ -226,25 +210,19 @@ static inline void health_weigh(Detector *d, size_t k, int is_sure) {
     } else {
         s->flat_samples += w->repeats;
         s->flat_time += d->period;
-        s->travel += s->travel_expected * is_sure;
+        s->travel += s->moved;
         int is_frozen = s->flat_samples >= d->FROZEN_SAMPLES && s->flat_time >= d->SILENCE;
-        if ((is_lively && is_frozen) || fabs(s->travel) > 2 * step + d->STUCK_TRAVEL) s->failed = 1;
+        if (is_lively && is_frozen) s->failed = 1;
     }
     if (s->failed || is_thawing || (is_lively && w->ends_flat)) return;
-    double undithered = undithered_share(d, k, step), inflation = square(d->margin);
+    double dither = step > 0 && step <= 1.001 * d->resolution ? fmin(sqrt(d->noise_variance[k]) / step, s->flicker / 1.13) : 0;
+    double undithered = exp(-4 * square(acos(-1) * dither)), inflation = square(d->margin);
     double rounding = square(step) / 12 * (undithered / fmax(w->changes, 1) + (1 - undithered) / w->present);
-    double renewed = w->changes || !step ? 1 : fmin(fabs(s->travel_expected) / step, 1);
+    double renewed = w->changes || !step ? 1 : fmin(fabs(s->moved) / step, 1);
     s->noise = inflation * (d->noise_variance[k] / w->present + rounding + square(d->NOISE_FLOOR));
     s->rounding_kept = sqrt(1 - renewed);
     s->rounding_gained = inflation * renewed * undithered * square(step) / 6;
-}
-
-static inline int is_glitch(Detector *d, size_t k, double variance) {
-    Sensor *s = d->sensor + k;
-    double was_calm = s->calm, squared = square(s->innovation) / variance;
-    s->calm = squared < square(d->ORDINARY);
-    s->climbing = !was_calm && s->window.rise > d->SUDDEN * sqrt(2 * d->noise_variance[k] + variance);
-    return was_calm && squared > square(d->SUDDEN);
+    s->overdue = fabs(s->travel) > 2 * step + d->STUCK_TRAVEL;
 }
 
 #endif

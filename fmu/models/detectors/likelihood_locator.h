@@ -1,4 +1,4 @@
-/* The newest fault's place, power and onset. See blocks/likelihood/locator.py. */
+/* The newest fault's place, power and onset. See blocks/detectors/likelihood/locator.py. */
 #ifndef HOTZONE_LIKELIHOOD_LOCATOR_H
 #define HOTZONE_LIKELIHOOD_LOCATOR_H
 
@@ -9,21 +9,18 @@ static inline size_t zone_of(const Detector *d, size_t source) { return (size_t)
 static inline size_t column_of(const Detector *d, size_t source) { return (size_t)d->is->source[source].column; }
 static inline double *weights_of(const Detector *d, size_t source) { return d->weights + source * d->slots * d->sources; }
 static inline double *sizes_of(const Detector *d, size_t source) { return d->all_sizes + source * d->slots * d->sources; }
-static inline int is_newborn(const Detector *d) { return d->is->age * d->period < d->NEWBORN; }
-static inline int is_young(const Detector *d) { return d->is->age * d->period < d->YOUTH; }
+static inline int is_newborn(const Detector *d) { return d->is->now - d->is->found < d->NEWBORN; }
+static inline int is_young(const Detector *d) { return d->is->now - d->is->found < d->YOUTH; }
 
 static inline int is_located(const Detector *d, size_t zone) {
     EACH(source, located_count(d)) if (zone_of(d, source) == zone) return 1;
     return 0;
 }
 
-/* The best explanation, as drives. */
+/* The best explanation, as causes. */
 static inline const double *located_cause(Detector *d) {
-    clear(d->cause, d->drives);
-    EACH(source, located_count(d)) {
-        size_t column = column_of(d, source);
-        add_times(d->cause + first_drive(d, column), shape_of(d, column), d->is->source[source].size, d->modes);
-    }
+    clear(d->cause, d->causes);
+    EACH(source, located_count(d)) add_times(d->cause, causes_of(d, column_of(d, source)), d->is->source[source].size, d->causes);
     return d->cause;
 }
 
@@ -32,16 +29,16 @@ static inline const double *cleaned_estimate(Detector *d) {
     if (!located_count(d)) return d->estimate;
     const double *cause = located_cause(d);
     EACH(i, d->states)
-        d->cleaned[i] = d->estimate[i] + dot(errors_at(d, &d->locator, i, (size_t)d->is->slot), cause, d->drives);
+        d->cleaned[i] = d->estimate[i] + dot(errors_at(d, &d->locator, i, (size_t)d->is->slot), cause, d->causes);
     return d->cleaned;
 }
 
 static inline void add_located_field(Detector *d, double now, double factor, double *field) {
-    const double *cause = located_cause(d);
-    EACH(i, d->modes) {
-        double rate = d->rates[i] + 1e-9, kick = cause[d->modes + i];
+    EACH(source, located_count(d)) EACH(i, d->modes) {
+        const double *pattern = d->source_patterns + column_of(d, source) * 2 * d->modes;
+        double rate = d->rates[i] + 1e-9, kick = pattern[d->modes + i];
         double lost = expm1(rate * (d->locator.onsets[(size_t)d->is->slot] - now));
-        field[i] += factor * (kick + lost * (kick - cause[i] / rate));
+        field[i] += factor * d->is->source[source].size * (kick + lost * (kick - pattern[i] / rate));
     }
 }
 
@@ -50,15 +47,11 @@ static inline void locator_open(Detector *d, size_t zone, double squared) {
     double doubt = 1 + square(d->OPENING_ERROR) * squared;
     copy(own->errors, search->errors, d->states * d->slots * d->causes);
     copy(own->onsets, search->onsets, d->slots);
-    EACH(i, d->slots * d->hypotheses) {
-        own->score[i] = search->score[i] / doubt;
-        own->information[i] = search->information[i] / doubt;
-    }
-    EACH(i, d->slots * d->drives * d->drives) own->gram[i] = search->gram[i] / doubt;
+    EACH(i, d->slots * d->causes) own->scores[i] = search->scores[i] / doubt;
+    EACH(i, d->slots * d->causes * d->causes) own->gram[i] = search->gram[i] / doubt;
     d->is->source[0].zone = (double)zone;
     d->is->found = d->is->now;
     d->is->count = 1;
-    d->is->age = 0;
 }
 
 static inline int may_pair(const Detector *d, size_t source, size_t other) {
@@ -72,14 +65,14 @@ static inline int may_pair(const Detector *d, size_t source, size_t other) {
 static inline size_t fit_source(Detector *d, size_t other, Fit *fit) {
     EACH(h, d->sources) d->signature[h] = d->is_free[class_of(d, h)] && (other == NONE || may_pair(d, h, other));
     EACH(slot, d->slots) {
-        const double *score = d->locator.score + slot * d->hypotheses;
-        const double *information = d->locator.information + slot * d->hypotheses;
-        const double *gram = d->locator.gram + slot * d->drives * d->drives;
-        if (other != NONE) EACH(i, d->drives) d->cross[i] = of_hypothesis(d, gram + i * d->drives, other);
+        const double *score = d->score + slot * d->sources, *information = d->information + slot * d->sources;
+        const double *gram = d->locator.gram + slot * d->causes * d->causes;
+        if (other != NONE) EACH(i, d->causes) d->cross[i] = dot(gram + i * d->causes, causes_of(d, other), d->causes);
         EACH(h, d->sources) {
             double size = score[h] / information[h], other_size = 0, squared = score[h] * size;
             if (other != NONE) {
-                double cross = of_hypothesis(d, d->cross, h), left = score[h] - cross * score[other] / information[other];
+                double cross = dot(d->cross, causes_of(d, h), d->causes);
+                double left = score[h] - cross * score[other] / information[other];
                 size = left / fmax(information[h] - square(cross) / information[other], 1e-9 * information[h]);
                 other_size = (score[other] - cross * size) / information[other];
                 squared = left * size + square(score[other]) / information[other];
@@ -96,6 +89,8 @@ static inline size_t fit_source(Detector *d, size_t other, Fit *fit) {
 static inline double locator_refit(Detector *d) {
     double strength = 0;
     d->fit_count = 0;
+    EACH(at, d->slots * d->sources)
+        d->score[at] = evidence(d, &d->locator, at / d->sources, causes_of(d, at % d->sources), d->information + at);
     EACH(source, located_count(d)) {
         Fit *fit = d->fits + source;
         size_t best = fit_source(d, located_count(d) == 2 ? column_of(d, 1 - source) : NONE, fit);
@@ -211,7 +206,7 @@ static inline void describe_source(Detector *d, size_t source, double *finding, 
         write_interval(d, is_wide ? (Moments){0, 0} : along, 0, d->extent[axis], finding + X_AT + 3 * axis);
     }
     Moments power = moments_of(weights, logarithms, cells, 1);
-    double information = d->locator.information[(size_t)d->is->slot * d->hypotheses + column_of(d, source)];
+    double information = d->information[(size_t)d->is->slot * d->sources + column_of(d, source)];
     power.variance += square(d->POWER_ERROR) + square(d->NEAR_SENSOR_ERROR) * dot(chances, d->near_sensor, d->places);
     power.variance += 1 / fmax(square(d->is->source[source].size) * information, 1);
     EACH(slot, d->slots) by_onset[slot] = total(weights + slot * d->sources, d->sources);

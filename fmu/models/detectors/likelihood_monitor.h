@@ -1,4 +1,4 @@
-/* One update: filter, search, verdict. See blocks/likelihood/monitor.py. */
+/* One update: filter, search, verdict. See blocks/detectors/likelihood/monitor.py. */
 #ifndef HOTZONE_LIKELIHOOD_MONITOR_H
 #define HOTZONE_LIKELIHOOD_MONITOR_H
 
@@ -14,29 +14,39 @@ static inline void add_onset(Detector *d) {
     }
 }
 
-/* Moves the found faults' field on, and lets the readings stray as far as it may be wrong. */
-static inline void allow_for_faults(Detector *d) {
+static inline uint64_t pace_after(uint64_t updates, double reviews) {
+    uint64_t pace = 1;
+    while (2 * pace * (uint64_t)reviews <= updates) pace *= 2;
+    return pace;
+}
+
+static inline double pace_of(const Detector *d) {
+    EACH(k, d->sensors) if (d->is->waiting || d->sensor[k].stuck) return 1;
+    return d->is->events ? fmin((double)pace_after((uint64_t)d->is->since, d->REVIEWS), d->LONGEST_PACE) : d->LONGEST_PACE;
+}
+
+/* Follows the known faults, and lets the readings stray as far as those may be wrong. */
+static inline void review(Detector *d, double updates) {
     const double *powers = cleaned_estimate(d) + d->first_power;
-    tracks_prepare(d, powers, d->load + d->modes + d->loads - d->sensors);
+    tracks_follow(d, powers, updates * d->period);
+    tracks_prepare(d, powers, updates);
     EACH(i, d->modes) {
-        double forcing = 0;
+        double forcing = 0, *field = d->followed_field + i;
         EACH_TRACK(zone) forcing += powers[zone] * d->patterns[zone * d->modes + i];
-        d->step[i] = (d->decay[i] - 1) * d->followed_field[i] + d->gain[i] * forcing;
-        d->load[i] = d->followed_field[i] += d->step[i];
+        EACH(update, (size_t)updates) *field += d->step[i] = (d->decay[i] - 1) * *field + d->gain[i] * forcing;
+        d->fault_field[i] = *field;
     }
-    if (located_count(d)) {
-        add_located_field(d, d->is->now, 1, d->load);
-        add_located_field(d, d->is->now, 1, d->step);
-        add_located_field(d, d->is->now - d->period, -1, d->step);
-    }
+    add_located_field(d, d->is->now + d->period, 1, d->fault_field);
+    add_located_field(d, d->is->now + d->period, 1, d->step);
+    add_located_field(d, d->is->now, -1, d->step);
     double smoothness = located_count(d) == 1 && zone_of(d, 0) == d->sensors ? d->SMOOTHNESS : 1;
     EACH(k, d->sensors) {
         Sensor *s = d->sensor + k;
         double rise = smoothness * dot(d->sensor_modes + k * d->modes, d->step, d->modes);
-        s->slack = fmax(square(d->SLOPE_ERROR * rise) + square(d->BEND_ERROR * (rise - s->rise)), 0.7 * s->slack);
+        double slack = square(d->SLOPE_ERROR * rise) + square(d->BEND_ERROR * (rise - s->rise) / updates);
+        s->slack = fmax(slack, pow(0.7, updates) * s->slack);
         s->rise = rise;
-        *variance_of(d, d->first_wander + k) += s->slack;
-        s->chills *= d->cooling;
+        s->chills *= pow(d->cooling, updates);
         s->chilled *= s->chills > 0.3;
     }
 }
@@ -46,15 +56,25 @@ static inline void screen(Detector *d) {
     const double *cleaned = cleaned_estimate(d);
     EACH(k, d->sensors) {
         Sensor *s = d->sensor + k;
-        double expected = expected_reading(d, k, cleaned);
-        s->travel_expected = expected - cleaned[d->first_rounding + k] - s->fitted;
+        double expected = expected_reading(d, k, cleaned), variance = 0, was_calm = s->calm;
+        if (s->stuck) s->noise = INFINITY;
+        s->stuck = s->stuck && !s->window.changes;
         s->innovation = 0;
         if (s->noise < INFINITY) {
-            s->innovation = s->window.mean - s->window.shift * s->travel_expected - expected;
-            if (is_glitch(d, k, expected_variance(d, k) + s->noise)) s->noise = INFINITY;
+            s->innovation = s->window.mean - s->window.shift * s->moved - expected;
+            variance = expected_variance(d, k) + s->noise;
+            s->calm = square(s->innovation) < square(d->ORDINARY) * variance;
+            if (was_calm && square(s->innovation) > square(d->SUDDEN) * variance) s->noise = INFINITY;
         }
+        s->overdue = s->overdue && variance;
+        s->climbing = !was_calm && s->window.rise > d->SUDDEN * sqrt(2 * d->noise_variance[k] + variance);
         d->white[k] = s->innovation + (expected - expected_reading(d, k, d->estimate));
     }
+}
+
+static inline void refit(Detector *d) {
+    mark_free_zones(d);
+    d->strength = locator_refit(d);
 }
 
 static inline int try_split(Detector *d, double needed) {
@@ -64,10 +84,9 @@ static inline int try_split(Detector *d, double needed) {
     return 1;
 }
 
-static inline void locate(Detector *d) {
+static inline void locate(Detector *d, double elapsed) {
     Scalars *is = d->is;
-    uint64_t age = (uint64_t)++is->age;
-    if (!(age & (age - 1)) || (age < 256 && age % 8 == 0)) {
+    if (fmod(is->since, fmax((double)pace_after((uint64_t)is->since, 4), 8)) == 0) {
         if (located_count(d) == 2) locator_split(d, 0);
         try_split(d, square(d->threshold) * tempering(d, d->strength));
     }
@@ -77,7 +96,7 @@ static inline void locate(Detector *d) {
     double lasting = 0;
     EACH(source, count) lasting = fmax(lasting, lasting_share(d, source));
     int is_over = d->strength < square(fmin(d->DOUBTFUL, 0.6 * d->threshold)) || lasting < d->OVER;
-    is->doubtful = is_over ? is->doubtful + d->period : 0;
+    is->doubtful = is_over ? is->doubtful + elapsed : 0;
     if (is->doubtful < d->CONFIRMING) return;
     take_over(d);
     EACH(source, count) {
@@ -149,8 +168,7 @@ static inline int judge_heat(Detector *d, double top, int is_patient) {
         if (is_warm && is_new(d, zone, watts)) {
             d->is->doubtful = d->track[zone].restless = 0;
             locator_open(d, zone, top);
-            mark_free_zones(d);
-            d->strength = locator_refit(d);
+            refit(d);
             tracks_commit(d);
             return 1;
         }
@@ -162,36 +180,33 @@ static inline int judge_heat(Detector *d, double top, int is_patient) {
     return 1;
 }
 
-static inline void accept_jump(Detector *d, size_t k, size_t slot, double size) {
-    Sensor *s = d->sensor + k;
-    take_over(d);
-    bank_error(d, &d->search, slot, d->sources + k, d->vector);
-    filter_accept(d, d->vector, size);
-    s->jumped += size;
-    if (fabs(s->jumped) < fmax(d->REPORTED_JUMP, 0.2 * fabs(size))) s->jumped = 0;
-}
-
 /* Acts on a statistic beyond the threshold. 0: wait for more evidence. */
 static inline int judge(Detector *d) {
-    double waiting = ++d->is->waiting, limit = fmax(nearbyint(d->PATIENCE / d->period), 2), top = 0;
-    size_t jump = d->sources;
-    EACH(slot, d->slots) EACH(h, d->hypotheses) {
-        size_t from = slot * d->hypotheses + h, to = slot * d->sources + h;
-        if (h >= d->sources) {
-            if (square(d->evidence[from]) > square(d->evidence[jump])) jump = from;
-            continue;
+    int is_stuck = 0;
+    EACH(k, d->sensors) if (d->sensor[k].overdue) d->sensor[k].stuck = is_stuck = 1;
+    if (is_stuck) return 1;
+    double waiting = ++d->is->waiting, limit = fmax(nearbyint(d->PATIENCE / d->period), 2);
+    double top = 0, squared = -1, size = 0, information;
+    size_t slot = 0, k = 0;
+    EACH(onset, d->slots) EACH(h, d->hypotheses) {
+        double score = evidence(d, &d->search, onset, causes_of(d, h), &information), each = square(score) / information;
+        if (h < d->sources) {
+            top = fmax(top, d->squared[onset * d->sources + h] = each);
+            d->sizes[onset * d->sources + h] = score / information;
+        } else if (each > squared) {
+            squared = each, size = score / information, slot = onset, k = h - d->sources;
         }
-        top = fmax(top, d->squared[to] = square(d->evidence[from]));
-        d->sizes[to] = d->search.score[from] / d->search.information[from];
     }
-    size_t slot = jump / d->hypotheses, k = jump % d->hypotheses - d->sources;
-    double squared = square(d->evidence[jump]), size = d->search.score[jump] / d->search.information[jump];
     double lead = squared - top, known = fmax(d->track[k].peak, d->track[k].finding[POWER_AT]);
     d->is->kept_slot = (double)slot;
     if (lead > -d->MARGIN && !d->sensor[k].climbing && fabs(size) > d->SWITCHING_JUMP * known) {
         int is_flat = d->surprise[slot] - 1.0001 * squared < 3 * d->MARGIN || size < 0;
         if (is_flat && lead > d->MARGIN && waiting > (size < 0 ? 1 : fmax(floor(limit / 2), 2))) {
-            accept_jump(d, k, slot, size);
+            take_over(d);
+            bank_error(d, &d->search, slot, d->sources + k, d->vector);
+            filter_accept(d, d->vector, size);
+            double sum = d->sensor[k].jumped + size;
+            d->sensor[k].jumped = fabs(sum) < fmax(d->REPORTED_JUMP, 0.2 * fabs(size)) ? 0 : sum;
             return 1;
         }
         if (is_flat && waiting <= limit) return 0;
@@ -199,59 +214,66 @@ static inline int judge(Detector *d) {
     return judge_heat(d, top, waiting <= limit);
 }
 
-static inline void score_hypotheses(Detector *d) {
+static inline void scan(Detector *d, const double *causes, size_t count) {
+    d->extreme = d->is->statistic = 0;
+    EACH(slot, d->slots) EACH(h, count) {
+        double information, score = evidence(d, &d->search, slot, causes + h * d->causes, &information);
+        d->extreme = fmax(d->extreme, fabs(score) / sqrt(information));
+        if (h + d->sensors < count) d->is->statistic = fmax(d->is->statistic, score / sqrt(information));
+    }
+}
+
+static inline void score_hypotheses(Detector *d, double pace) {
     if (located_count(d)) {
         bank_correct(d, &d->locator);
-        mark_free_zones(d);
-        d->strength = locator_refit(d);
+        if (pace == 1) refit(d);
         const double *cause = located_cause(d), *seen = d->seen + (size_t)d->is->slot * d->causes;
-        EACH(k, d->sensors) d->white[k] -= dot(seen + k * d->slots * d->causes, cause, d->drives);
+        EACH(k, d->sensors) d->white[k] -= dot(seen + k * d->slots * d->causes, cause, d->causes);
     }
     bank_correct(d, &d->search);
-    double surprise = dot(d->white, d->white, d->sensors) - 2 * (double)d->sensors, statistic = 0;
-    d->extreme = 0;
-    EACH(slot, d->slots) {
-        d->surprise[slot] += surprise;
-        EACH(h, d->hypotheses) {
-            size_t at = slot * d->hypotheses + h;
-            double evidence = d->evidence[at] = d->search.score[at] / sqrt(d->search.information[at]);
-            if (fabs(evidence) > d->extreme) d->extreme = fabs(evidence);
-            if (h < d->sources && evidence > statistic) statistic = evidence;
-        }
+    EACH(slot, d->slots) d->surprise[slot] += dot(d->white, d->white, d->sensors) - 2 * (double)d->sensors;
+    scan(d, d->probe_causes, d->probes);
+    if (d->extreme > fmin(d->NOTABLE, 0.75 * d->threshold)) scan(d, d->hypothesis_causes, d->hypotheses);
+}
+
+static inline void conclude(Detector *d, double pace) {
+    Scalars *is = d->is;
+    int is_quiet = d->extreme < d->threshold;
+    if (is_quiet && fmod(is->since, pace) != 0) return;
+    if (located_count(d) && pace > 1) refit(d);
+    if (is_quiet) {
+        is->waiting = 0;
+        if (located_count(d)) locate(d, pace * d->period);
+    } else if (judge(d)) {
+        EACH(slot, d->slots) bank_forget(d, &d->search, slot);
+        clear(d->surprise, d->slots);
+        is->waiting = is->since = 0;
+        is->events++;
     }
-    d->is->statistic = statistic;
+    if (is->events) review(d, is_quiet ? pace : 1);
 }
 
 /* Takes the sensors' windows, which began at `start`, and the loads that follow the modes in `load`. */
 static inline void monitor_update(Detector *d, double jolt, double start) {
-    Scalars *is = d->is;
-    is->now = start + d->period / 2;
-    d->strength = 0;
+    double pace = pace_of(d);
+    d->is->now = start + d->period / 2;
+    d->is->since++;
     add_onset(d);
-    int is_sure = is_idle(d);
-    EACH(k, d->sensors) health_weigh(d, k, is_sure);
+    open_loop(d);
+    EACH(k, d->sensors) health_weigh(d, k);
     copy(d->kept, d->first_kept, d->states);
-    clear(d->coupling, d->modes * d->states);
-    clear(d->load, d->modes);
-    if (is->events) allow_for_faults(d);
+    EACH_TRACK(zone) {
+        size_t row = d->first_power + zone;
+        EACH(i, d->modes) d->coupling[i * d->states + row] = d->gain[i] * d->patterns[zone * d->modes + i];
+        d->kept[row] = is_on(d, zone) ? 1 : exp(-d->period / d->FADING);
+    }
     filter_predict(d, jolt);
-    bank_predict(d, &d->search);
-    if (located_count(d)) bank_predict(d, &d->locator);
+    transit(d, d->search.errors, d->slots * d->causes);
+    if (located_count(d)) transit(d, d->locator.errors, d->slots * d->causes);
     screen(d);
     filter_correct(d);
-    score_hypotheses(d);
-    if (d->extreme < d->threshold) {
-        is->waiting = 0;
-        if (located_count(d)) locate(d);
-    } else if (judge(d)) {
-        EACH(slot, d->slots) bank_forget(d, &d->search, slot);
-        clear(d->surprise, d->slots);
-        is->waiting = 0;
-        is->events++;
-    }
-    const double *cleaned = cleaned_estimate(d);
-    EACH(k, d->sensors) d->sensor[k].fitted = expected_reading(d, k, cleaned) - cleaned[d->first_rounding + k];
-    if (is->events) tracks_follow(d, cleaned + d->first_power);
+    score_hypotheses(d, pace);
+    conclude(d, pace);
 }
 
 #endif

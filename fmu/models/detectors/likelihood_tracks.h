@@ -1,4 +1,4 @@
-/* The faults that have been found. See blocks/likelihood/tracks.py. */
+/* The faults that have been found. See blocks/detectors/likelihood/tracks.py. */
 #ifndef HOTZONE_LIKELIHOOD_TRACKS_H
 #define HOTZONE_LIKELIHOOD_TRACKS_H
 
@@ -17,24 +17,21 @@ static inline void mark_free_zones(Detector *d) {
     EACH_TRACK(zone) d->is_free[zone] = !is_on(d, zone) || is_located(d, zone);
 }
 
-/* Tells the filter where each power acts, and adds the heat that they may cause to `unknown`. */
-static inline void tracks_prepare(Detector *d, const double *powers, double *unknown) {
+/* Sets how each power may change, and the heat that they may cause elsewhere. */
+static inline void tracks_prepare(Detector *d, const double *powers, double updates) {
     double located = 0;
     EACH(source, located_count(d)) located += d->is->source[source].size * (column_of(d, source) < d->places);
     EACH_TRACK(zone) {
         Track *track = d->track + zone;
-        size_t row = d->first_power + zone;
-        EACH(i, d->modes) d->coupling[i * d->states + row] = d->gain[i] * d->patterns[zone * d->modes + i];
-        d->kept[row] = is_on(d, zone) ? 1 : exp(-d->period / d->FADING);
-        *variance_of(d, row) += (square(d->POWER_DRIFT * powers[zone]) + track->restless / d->SETTLING) * d->period;
-        track->restless *= exp(-d->period / d->SETTLING);
-        track->peak *= d->cooling;
-        track->unsteady *= d->cooling;
+        track->drift = (square(d->POWER_DRIFT * powers[zone]) + track->restless / d->SETTLING) * d->period;
+        track->restless *= exp(-updates * d->period / d->SETTLING);
+        track->peak *= pow(d->cooling, updates);
+        track->unsteady *= pow(d->cooling, updates);
     }
     EACH(k, d->sensors) {
         double leak = d->LEAK * located;
         EACH_TRACK(zone) leak += (fabs(powers[zone]) + sqrt(d->track[zone].restless)) * d->leaks[zone * d->sensors + k];
-        unknown[k] = hypot(unknown[k], leak);
+        d->sensor[k].unknown = leak;
     }
 }
 
@@ -137,7 +134,7 @@ static inline void revive(Detector *d, Track *track, double power, double deviat
     report_power(d, track, power, deviation);
 }
 
-static inline void tracks_follow(Detector *d, const double *powers) {
+static inline void tracks_follow(Detector *d, const double *powers, double elapsed) {
     EACH_TRACK(zone) {
         Track *track = d->track + zone;
         double power = powers[zone], deviation = sqrt(fabs(*variance_of(d, d->first_power + zone))), peak = track->peak;
@@ -150,7 +147,7 @@ static inline void tracks_follow(Detector *d, const double *powers) {
         int is_gone = power < fmin(0.3 * peak, 0.05 * peak + 2 * deviation) && deviation < 0.3 * peak;
         int is_settled = power > fmax(0.5 * peak, 2 * deviation) && track->restless < square(0.1 * power);
         double pace = is_gone ? 1 : d->UNSURE_PACE * (power < deviation);
-        track->quiet = pace ? track->quiet + pace * d->period : 0;
+        track->quiet = pace ? track->quiet + pace * elapsed : 0;
         if (track->quiet >= d->CLEARING) clear(track->finding, FINDING);
         else if (is_settled || power - 2 * deviation > track->finding[POWER_AT]) report_power(d, track, power, deviation);
     }

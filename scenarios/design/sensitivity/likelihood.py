@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hotzone.blocks.core import Array
+from hotzone.blocks.core import ZERO_CELSIUS, Array
 from hotzone.blocks.detectability.response import FaultResponse
 from hotzone.blocks.detectors.layout import SensorLayout
 from hotzone.blocks.detectors.likelihood import sensitivity
@@ -29,7 +29,7 @@ def weakest(
         response(times),
         after=question.start_s,
         current=heating,
-        readings=np.column_stack(readings),
+        readings=np.column_stack(readings) + ZERO_CELSIUS,
     )
 
 
