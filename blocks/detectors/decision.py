@@ -110,6 +110,20 @@ class Decision(Block):
         state["decided"] = np.array(state["decided"] + len(t))
         return {"alarm": alarms}
 
+    def decide_one(self, state: State, size: float, level: float) -> float:
+        """`advance` for one sample of a lone zone, whose innovation has this size."""
+        decided, on = state["decided"].item(), state["on"].item()
+        state["decided"][()] = decided + 1
+        if not (on or size > level or state["above"].item()):
+            return 0.0
+        settling, persistence, clear = self.rules[0].in_samples(self.sample_time)
+        if decided >= settling:
+            above = state["above"][0] = (state["above"].item() + 1) * (size > level)
+            is_low = size < self.rules[0].clear_ratio * level
+            below = state["below"][0] = (state["below"].item() + 1) * is_low
+            on = state["on"][0] = above > persistence or (on and below <= clear)
+        return float(on)
+
     @staticmethod
     def episodes(alarm: Array) -> list[Episode]:
         """The episodes in recorded alarms, shaped (samples, zones), in the order they began."""

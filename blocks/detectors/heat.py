@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hotzone.blocks.cell.circuit import Circuit
 from hotzone.blocks.cell.electrical import integrate_charge
 from hotzone.blocks.cell.parameters import CellParameters
 from hotzone.blocks.core import Array, Port, State, Steps
@@ -50,3 +51,13 @@ def estimate_heat(
         if entropic:
             drop -= mean * cell.entropic(soc)
     return current * drop
+
+
+def heat_of_sample(
+    cell: CellParameters, state: State, dt: float, i: float, u: float, mean: float, entropic: bool
+) -> float:
+    """`estimate_heat` for one row, in floats. `mean` is that of the readings."""
+    soc, rc_voltage = float(state["soc"]), float(state["rc_voltage"])
+    Circuit(cell).drain(state, i, dt)
+    drop = cell.ocv.at(soc) - u if u > 0 else i * cell.resistance_at(soc, mean) + rc_voltage
+    return float(i * (drop - mean * cell.entropic.at(soc) if entropic else drop))

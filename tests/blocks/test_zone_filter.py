@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import plate
 import pytest
@@ -8,6 +10,7 @@ from hotzone.blocks import (
     POUCH_10AH,
     AlarmRule,
     Cell,
+    Curve,
     Decision,
     FilterTuning,
     InputError,
@@ -148,3 +151,35 @@ def test_calibration_matches_the_gaussian_tail(per_hour):
     noise = np.random.default_rng(3).normal(0, 0.05, (4, 20_000))
     exact = 0.05 * stats.norm.isf(per_hour / 36_000 / 2)
     assert exact <= calibrate_threshold(list(noise), 0.1, per_hour) < 1.05 * exact
+
+
+@pytest.mark.parametrize("measure_voltage", [True, False])
+def test_single_steps_give_what_a_span_does(measure_voltage):
+    cell = replace(POUCH_10AH, rc_resistance=0.002, entropic=Curve((0, 1), (-2e-4, 1e-4)))
+    rule = AlarmRule(threshold=0.1, settling_time=1, persistence=0.3, clear_time=0.5)
+    options = {"rule": rule, "entropic": True, "offsets": [0.1, 0], "threshold_per_watt": 0.01}
+    rows = {name: values[:600] for name, values in measurements().items()}
+    rows["voltage"] = rows["voltage"] * measure_voltage
+    rows["reading"][:, 1] += 0.5 * np.sin(TIME[:600] / 2) ** 5
+    rows["reading"][300:310, 0] = np.nan
+    expected = ZoneFilter(cell, LAYOUT, 2, **options).span(TIME[:600], 0.1, **rows)
+    block = ZoneFilter(cell, LAYOUT, 2, **options)
+    steps = [block.step(TIME[n], 0.1, **{k: v[n] for k, v in rows.items()}) for n in range(600)]
+    assert np.abs(np.diff(expected["alarm"])).sum() > 4
+    for name, values in expected.items():
+        assert [step[name] for step in steps] == pytest.approx(values, abs=1e-10), name
+
+
+@pytest.mark.parametrize(
+    ("dt", "inputs", "message"),
+    [
+        (0.2, {}, "dt must be 0.1"),
+        (0.1, {"current": np.nan}, "not a finite number"),
+        (0.1, {"reading": np.array([np.inf, 300])}, "not a finite number"),
+        (0.1, {"reading": np.ones(3)}, "has shape"),
+        (0.1, {"curent": 1.0}, "has no input"),
+    ],
+)
+def test_a_single_step_refuses_bad_input(dt, inputs, message):
+    with pytest.raises(InputError, match=message):
+        ZoneFilter(POUCH_10AH, LAYOUT, 1, initial_temperature=300).step(0, dt, **inputs)

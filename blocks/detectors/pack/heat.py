@@ -11,12 +11,12 @@ from hotzone.blocks.checks import require_non_negative
 from hotzone.blocks.core import Array, State
 from hotzone.blocks.pack.parameters import PackParameters
 
-_LEAST_RESISTANCE_SPREAD = 0.05
+LEAST_RESISTANCE_SPREAD = 0.05
 """Temperature alone makes resistances differ by about this much."""
-_WORST_CELL = 3.0
+WORST_CELL = 3.0
 """The open-circuit curve bends, so its error is judged this many standard deviations out."""
-_MEDIAN_VARIANCE = math.pi / 2
-_SHARING = 0.5
+MEDIAN_VARIANCE = math.pi / 2
+SHARING = 0.5
 """Parallel cells level their charge as they go, so they stay nearer than cells in series do."""
 
 
@@ -69,18 +69,18 @@ def estimate_group_heat(
         drop = np.where(measured, drop, each * cell.resistance_at(soc, temperature) + rc_voltage)
     error = apart = np.zeros_like(drop)
     if spread.capacity:
-        shift = _WORST_CELL * spread.capacity * (cell.initial_soc - soc)
+        shift = WORST_CELL * spread.capacity * (cell.initial_soc - soc)
         farthest = np.abs(cell.ocv(soc + shift * [-1, 1]) - ocv).max(axis=1, keepdims=True)
-        error = apart = farthest / _WORST_CELL
+        error = apart = farthest / WORST_CELL
         if pack.series >= 3:
             usual = np.median(drop, axis=1, keepdims=True)
-            resistive = (max(spread.resistance, _LEAST_RESISTANCE_SPREAD) * usual) ** 2
+            resistive = (max(spread.resistance, LEAST_RESISTANCE_SPREAD) * usual) ** 2
             share = (resistive + 1e-18) / (resistive + error**2 + 1e-18)
             drop = np.where(measured, usual + share * (drop - usual), drop)
-            error = apart * np.sqrt(share + (1 - share) ** 2 * _MEDIAN_VARIANCE / pack.series)
+            error = apart * np.sqrt(share + (1 - share) ** 2 * MEDIAN_VARIANCE / pack.series)
     # No voltage tells how parallel cells share their current.
     shared = pack.parallel > 1
-    doubt = np.abs(each) * np.maximum(measured * error, shared * _SHARING * apart)
+    doubt = np.abs(each) * np.maximum(measured * error, shared * SHARING * apart)
     lasting_doubt = (~measured | shared) * spread.resistance * np.abs(each * drop)
     shown = np.where(measured, ocv - drop, 0.0)
     if entropic:

@@ -25,7 +25,7 @@ from hotzone.blocks.recurrence import decay_scan
 
 _USUAL_TIGHTNESS = 10.0
 """The conductance between two cells over that along one, up to which the detectors were tuned."""
-_COOLANT_DOUBT = 0.5
+COOLANT_DOUBT = 0.5
 """The share of the coolant's excess that may be wrong: no sensor is on the cooled edge."""
 
 
@@ -72,12 +72,12 @@ class Neighbourhood:
         self.monitored = monitored_cells(pack.cells, monitored)
         self.groups = watched_groups(pack.cells, self.monitored)
         self.shape = (len(self.monitored), len(layout.places))
-        self._sites = np.subtract(self.monitored, 1)
-        midway = (self._sites[1:] + self._sites[:-1]) / 2
-        self._nearest = np.searchsorted(midway, np.arange(pack.cells))
+        self.sites = np.subtract(self.monitored, 1)
+        midway = (self.sites[1:] + self.sites[:-1]) / 2
+        self.nearest = np.searchsorted(midway, np.arange(pack.cells))
         # A cell shares its own error with the unmonitored cells around it.
-        self._dilution = np.sqrt(np.bincount(self._nearest))
-        self._sensors = self.stack.modes.to_modes(layout.weights)
+        self.dilution = np.sqrt(np.bincount(self.nearest))
+        self.modal_weights = self.stack.modes.to_modes(layout.weights)
         self._add_paths()
         reading, current, _, air = detector_inputs(self.shape[0] * self.shape[1], ambient)
         self.inputs = (
@@ -91,24 +91,24 @@ class Neighbourhood:
     def _add_paths(self) -> None:
         stack, capacity = self.stack, self.stack.cell.heat_capacity
         zones = self.layout.mask.T * self.layout.grid.volume_shares
-        self._zone_shares = zones.sum(axis=1)
-        self.patterns: Array = zones / self._zone_shares[:, None]
+        self.zone_shares = zones.sum(axis=1)
+        self.patterns: Array = zones / self.zone_shares[:, None]
         """How a watt of each inflow is shared among the nodes: each zone, then the cooled edge."""
-        gaps = np.diff(self._sites, prepend=-1, append=self.pack.cells)
+        gaps = np.diff(self.sites, prepend=-1, append=self.pack.cells)
         self.contact = self.pack.contact * stack.cell.width * stack.cell.height
         """Between two cells, in W/K."""
         along_cell = math.sqrt(stack.cell.conductivity_x * stack.cell.conductivity_y)
         tightness = self.contact / (along_cell * stack.cell.thickness)
         self.leak_scale = math.sqrt(max(tightness / _USUAL_TIGHTNESS, 1.0))
         """With tighter contact, more heat crosses a face before it has spread to a sensor."""
-        self._paths = self.contact / gaps
-        self._paths[[0, -1]] = stack.links[[0, -1]] * capacity / gaps[[0, -1]]
+        self.paths = self.contact / gaps
+        self.paths[[0, -1]] = stack.links[[0, -1]] * capacity / gaps[[0, -1]]
         if stack.coolant is not None:
             edge = stack.modes.to_nodes(stack.coolant.edge) * self.layout.grid.volume_shares
             self.patterns = np.vstack([self.patterns, edge])
             steady = stack.modes.uniform / stack.modes.rates
-            self._edge_ratio = float(
-                stack.coolant.edge @ steady / (self._zone_shares @ self._sensors @ steady)
+            self.edge_ratio = float(
+                stack.coolant.edge @ steady / (self.zone_shares @ self.modal_weights @ steady)
             )
 
     def initial_state(self) -> State:
@@ -135,7 +135,7 @@ class Neighbourhood:
         """`reading` is shaped (rows, monitored cells, K), without the offsets that are known."""
         present = np.isfinite(reading).sum(axis=2)
         means = np.nansum(reading, axis=2) / np.maximum(present, 1)
-        means = np.where(present, means, ambient[:, None])[:, self._nearest[:: self.pack.parallel]]
+        means = np.where(present, means, ambient[:, None])[:, self.nearest[:: self.pack.parallel]]
         heat = estimate_group_heat(
             *(self.pack, self.spread, state, self.sample_time, current, group_voltage, means),
             entropic=self.entropic,
@@ -148,9 +148,9 @@ class Neighbourhood:
             with_modelled_inflow,
         )
         inflow, leak = self._flows(state, misfit - state["baseline"])
-        own = GroupHeat(*(rows[:, self._sites // self.pack.parallel] for rows in heat))
-        own.doubt[...] /= self._dilution
-        own.lasting_doubt[...] /= self._dilution
+        own = GroupHeat(*(rows[:, self.sites // self.pack.parallel] for rows in heat))
+        own.doubt[...] /= self.dilution
+        own.lasting_doubt[...] /= self.dilution
         return Observation(misfit, inflow, leak, own, modelled)
 
     def _run_model(
@@ -163,7 +163,7 @@ class Neighbourhood:
         for row, (ambient, inlet) in enumerate(sinks.tolist()):
             if not state["started"] and np.isfinite(reading[row]).any():
                 z = self._start(state, z, reading[row])
-            modelled[row] = z[self._sites] @ self._sensors.T
+            modelled[row] = z[self.sites] @ self.modal_weights.T
             forcing = heat[row, :, None] * modes.per_watt
             if ambient:
                 forcing += ambient * stack.from_ambient
@@ -177,16 +177,16 @@ class Neighbourhood:
     def _modelled_inflow(self, z: Array, ambient: float, inlet: float) -> Array:
         stack, cooling = self.stack, np.zeros(self.shape[0])
         capacities = stack.cell.heat_capacity * self.layout.grid.volume_shares
-        watts = stack.modes.to_nodes(stack.exchange(z, ambient, inlet)[self._sites]) * capacities
+        watts = stack.modes.to_nodes(stack.exchange(z, ambient, inlet)[self.sites]) * capacities
         if stack.coolant is not None:
-            under = stack.coolant.temperatures(z, inlet)[0][self._sites]
+            under = stack.coolant.temperatures(z, inlet)[0][self.sites]
             cooling = stack.coolant.conductance * (under - ambient)
             watts -= cooling[:, None] * self.patterns[-1]
         return np.column_stack([watts, cooling])
 
     def _start(self, state: State, z: Array, reading: Array) -> Array:
         """The pack is taken to start uniform, so sensors that disagree then have offsets."""
-        misfit = reading - z[self._sites] @ self._sensors.T
+        misfit = reading - z[self.sites] @ self.modal_weights.T
         mean = float(np.nanmean(misfit))
         state.update(started=np.array(True), baseline=np.nan_to_num(misfit - mean))
         # A lone cell's filters adopt its first readings themselves, as they do outside a pack.
@@ -198,13 +198,13 @@ class Neighbourhood:
         departure = _carried_over_gaps(excess - common, state["departure"])
         state["departure"] = departure[-1].copy()
         excess = departure + common
-        flow = np.diff(excess, axis=1, prepend=0.0, append=0.0) * self._paths[:, None]
-        inflow = np.diff(flow, axis=1) * self._zone_shares
+        flow = np.diff(excess, axis=1, prepend=0.0, append=0.0) * self.paths[:, None]
+        inflow = np.diff(flow, axis=1) * self.zone_shares
         leak = self._leak(departure)
         if self.stack.coolant is not None:
-            from_coolant = self._from_coolant(excess @ self._zone_shares)
+            from_coolant = self._from_coolant(excess @ self.zone_shares)
             inflow = np.dstack([inflow, from_coolant])
-            leak += _COOLANT_DOUBT * np.abs(from_coolant)
+            leak += COOLANT_DOUBT * np.abs(from_coolant)
         return inflow, leak
 
     def _leak(self, departure: Array) -> Array:
@@ -215,7 +215,7 @@ class Neighbourhood:
         """
         leak = np.zeros(departure.shape[:2])
         for side in (slice(None), slice(None, None, -1)):
-            paths = self._paths[1:-1][side, None]
+            paths = self.paths[1:-1][side, None]
             lead = np.diff(np.abs(departure[:, side]), axis=1) * paths
             rise = np.diff(departure[:, side], axis=1) * paths
             lead[:, :-1] = np.maximum(lead[:, :-1], np.minimum(rise[:, :-1], rise[:, 1:]))
@@ -225,11 +225,11 @@ class Neighbourhood:
     def _from_coolant(self, excess: Array) -> Array:
         coolant = self.stack.coolant
         assert coolant is not None
-        edge = self._edge_ratio * excess.T[self._nearest]
+        edge = self.edge_ratio * excess.T[self.nearest]
         kept = np.full(len(excess), 1 - coolant.effectiveness)
         arriving = decay_scan(kept, coolant.effectiveness * edge, np.zeros(len(excess)))[:-1]
         under = edge + coolant.mean_gap * (arriving - edge)
-        return np.asarray(coolant.conductance * under[self._sites].T)
+        return np.asarray(coolant.conductance * under[self.sites].T)
 
 
 def common_part(values: Array) -> Array:

@@ -1,26 +1,23 @@
 """The zone filters of every monitored cell, run side by side on one design."""
 
 import math
-from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from hotzone.blocks.cell.modes import exact_step
 from hotzone.blocks.checks import require, require_non_negative, require_positive
 from hotzone.blocks.core import ROOM_TEMPERATURE, Array, Block, Port, Signals, State, Steps
 from hotzone.blocks.detectors.decision import AlarmRule, Decision
 from hotzone.blocks.detectors.layout import SensorLayout
 from hotzone.blocks.detectors.pack.heat import CellSpread
 from hotzone.blocks.detectors.pack.neighbourhood import Neighbourhood, common_part
-from hotzone.blocks.detectors.zones.gains import FilterTuning, design_gains
-from hotzone.blocks.detectors.zones.zone_filter import correction_system
+from hotzone.blocks.detectors.zones.gains import FilterDesign, FilterTuning, design_gains
+from hotzone.blocks.detectors.zones.zone_filter import correct, smoothed_load
 from hotzone.blocks.pack.parameters import PackParameters
 from hotzone.blocks.pack.sensors import per_pack_sensor
-from hotzone.blocks.recurrence import ModalSystem, decay_scan
+from hotzone.blocks.recurrence import ModalSystem
 from hotzone.blocks.sensors import per_sensor
 
 PUBLISHED_OWN_VARIANCE = 0.1
@@ -98,13 +95,12 @@ class PackZoneFilters(Block):
         self.common_limit = np.full(
             zones, has_peers * max(gain - 1, 0.0) * _PUBLISHED_RULE.threshold
         )
-        cell, modes = around.stack.cell, around.stack.modes
-        self._designs = [(cell, layout, zone + 1, tuning, sample_time) for zone in range(zones)]
-        self._schedules = [design_gains(*design).first_samples for design in self._designs]
-        self._decisions = [Decision([rule], sample_time=sample_time) for rule in self.rules]
+        cell, modes, dt = around.stack.cell, around.stack.modes, sample_time
+        self.designs = [FilterDesign(cell, layout, n + 1, tuning, dt) for n in range(zones)]
+        self.schedules = [design_gains(design) for design in self.designs]
         decay, step = modes.discretise(sample_time)
         patterns = modes.to_modes(np.vstack([around.patterns, cell.grid.volume_shares]))
-        self._lone_cell = ModalSystem(
+        self.lone_cell = ModalSystem(
             np.diag(decay),
             (patterns * step / cell.heat_capacity).T,
             modes.to_modes(layout.weights),
@@ -137,15 +133,17 @@ class PackZoneFilters(Block):
         state, (sites, zones) = self.state, self.neighbourhood.shape
         reading = reading.reshape(len(t), sites, zones) - self.offsets
         seen = self.neighbourhood.observe(state, reading, with_modelled_inflow=False, **measured)
-        watts = np.zeros((2 * sites, len(t), self._lone_cell.b.shape[1]))
+        watts = np.zeros((2 * sites, len(t), self.lone_cell.b.shape[1]))
         watts[:sites, :, :-1] = seen.inflow.swapaxes(0, 1)
         doubt = np.hypot(seen.heat.doubt, seen.heat.lasting_doubt)
         watts[sites:, :, -1] = (self.leak_doubt * seen.leak + HEAT_DOUBT * doubt).T
-        misfit, state["warmed"] = self._lone_cell.run(state["warmed"], watts)
+        misfit, state["warmed"] = self.lone_cell.run(state["warmed"], watts)
         misfit[:sites] = seen.misfit.swapaxes(0, 1) - misfit[:sites]
         innovation, margin = np.split(self._correct(misfit).swapaxes(0, 1), 2, axis=1)
         innovation -= np.clip(common_part(innovation), -self.common_limit, self.common_limit)
-        margin = np.abs(margin) + self._load_margin(seen.heat.watts)
+        decay = math.exp(-self.sample_time / self.load_time_constant)
+        load = smoothed_load(state, decay, np.abs(seen.heat.watts))
+        margin = np.abs(margin) + load[:, :, None] * self.threshold_per_watt
         # What a sudden fault leaked since the last sample, before any sensor showed it.
         margin += seen.leak[:, :, None] * (
             self.sample_time / self.neighbourhood.stack.cell.heat_capacity
@@ -160,64 +158,24 @@ class PackZoneFilters(Block):
 
     def _correct(self, misfit: Array) -> Array:
         """The innovations, NaN where missing. Both are shaped (runs, rows, K)."""
-        present = ~np.isnan(misfit)
-        whole = present.all(axis=(1, 2))
-        innovation = np.empty(misfit.shape)
-        runs = np.flatnonzero(whole)
-        innovation[runs] = self._correct_alike(runs, misfit[runs], present[runs[0]])
-        for run in np.flatnonzero(~whole):
-            known = np.nan_to_num(misfit[[run]])
-            innovation[run] = self._correct_alike(np.array([run]), known, present[run])[0]
-            innovation[run][~present[run]] = np.nan
+        state, gappy = self.state, np.isnan(misfit).any(axis=(1, 2))
+        seen = np.vstack([state["seen"], np.ones_like(state["seen"])])
+        innovation, first = np.empty(misfit.shape), int(state["decided"])
+        for runs in (np.flatnonzero(~gappy), *np.argwhere(gappy)):
+            for zone, design in enumerate(self.designs):
+                field = state["correction"][zone, runs]
+                innovation[runs, :, zone] = correct(design, first, field, seen[runs], misfit[runs])
+                state["correction"][zone, runs] = field
+        state["seen"] |= ~np.isnan(misfit[: len(state["seen"])]).all(axis=1)
         return innovation
-
-    def _correct_alike(
-        self, runs: NDArray[np.intp], misfit: Array, present: NDArray[np.bool_]
-    ) -> Array:
-        """Runs that miss the same readings, in stretches with one gain and one set of sensors."""
-        first, count = int(self.state["decided"]), len(present)
-        cuts = {0, count, *(np.flatnonzero((present[1:] != present[:-1]).any(axis=1)) + 1).tolist()}
-        cuts |= {at - first for each in self._schedules for at in each if 0 < at - first < count}
-        innovation, correction = np.empty(misfit.shape), self.state["correction"]
-        for low, high in pairwise(sorted(cuts)):
-            self._adopt_first_readings(runs, misfit[:, low], present[low])
-            for zone, design in enumerate(self._designs):
-                entry = bisect_right(self._schedules[zone], first + low) - 1
-                corrector = correction_system(design, entry, tuple(present[low].tolist()))
-                own, end = corrector.run(correction[zone, runs], misfit[:, low:high])
-                innovation[:, low:high, zone], correction[zone, runs] = own[:, :, 0], end
-        return innovation
-
-    def _adopt_first_readings(
-        self, runs: NDArray[np.intp], misfit: Array, present: NDArray[np.bool_]
-    ) -> None:
-        """Move a whole cell to the mean of its very first readings, then each zone to its own."""
-        seen = self.state["seen"]
-        if seen.all():
-            return
-        runs, misfit = runs[runs < len(seen)], misfit[runs < len(seen)]
-        new, correction = present & ~seen[runs], self.state["correction"][:, runs]
-        mean = (misfit * new).sum(axis=1) / np.maximum(new.sum(axis=1), 1)
-        correction += (mean * ~seen[runs].any(axis=1))[:, None]
-        correction += (misfit - correction @ self.layout.weights.T) * new @ self.layout.mask.T
-        self.state["correction"][:, runs] = correction
-        seen[runs] |= new
-
-    def _load_margin(self, heat: Array) -> Array | float:
-        if not self.threshold_per_watt.any():
-            return 0.0
-        rate = 1 / self.load_time_constant
-        decay, gain = exact_step(np.array([rate]), self.sample_time)
-        load = decay_scan(decay, gain * rate * np.abs(heat), self.state["load"])
-        self.state["load"] = load[-1].copy()
-        return load[:-1, :, None] * self.threshold_per_watt
 
     def _decide(self, t: Array, innovation: Array, margin: Array) -> Array:
         """Only the few zones that are in alarm or near it need their `Decision`."""
         state, alarm = self.state, np.zeros(innovation.shape)
         high = (np.abs(innovation) > self.thresholds + margin).any(axis=0)
         for site, zone in np.argwhere(high | (state["on"] > 0) | (state["above"] > 0)):
-            decision, own = self._decisions[zone], slice(zone, zone + 1)
+            own = slice(zone, zone + 1)
+            decision = Decision(self.rules[own], sample_time=self.sample_time)
             decision.state = {name: state[name][site, own] for name in ("above", "below", "on")}
             decision.state["decided"] = state["decided"]
             inputs = innovation[:, site, own], margin[:, site, own]

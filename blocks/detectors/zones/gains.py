@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -9,7 +10,7 @@ from scipy import linalg
 from hotzone.blocks.cell.modes import Modes
 from hotzone.blocks.cell.parameters import CellParameters
 from hotzone.blocks.checks import InputError, require, require_non_negative, require_positive
-from hotzone.blocks.core import Array
+from hotzone.blocks.core import Array, read_only
 from hotzone.blocks.detectors.layout import SensorLayout
 
 MAX_FILTER_NODES = 900
@@ -48,11 +49,20 @@ class GainSchedule:
         return self.gains[-1]
 
 
+class FilterDesign(NamedTuple):
+    """All that a filter's matrices follow from. It keys their caches."""
+
+    cell: CellParameters
+    layout: SensorLayout
+    zone: int
+    tuning: FilterTuning
+    sample_time: float
+
+
 @lru_cache(maxsize=256)
-def design_gains(
-    cell: CellParameters, layout: SensorLayout, zone: int, tuning: FilterTuning, sample_time: float
-) -> GainSchedule:
+def design_gains(design: FilterDesign) -> GainSchedule:
     """Solve the Riccati equation, mask the gain by zone, and refuse it if it is unstable."""
+    cell, layout, zone, tuning, sample_time = design
     nodes, sensors = layout.mask.shape
     require(layout.grid == cell.grid, "the layout is for another grid than the cell's")
     require(1 <= zone <= sensors, f"there is no zone {zone}: expected 1 to {sensors}")
@@ -67,7 +77,7 @@ def design_gains(
     information = (c.T / variances) @ c
 
     def masked(covariance: Array) -> Array:
-        return np.asarray(covariance @ c.T / variances * layout.mask)
+        return read_only(covariance @ c.T / variances * layout.mask)
 
     steady = _steady_covariance(a, information, tuning.process_noise / cell.heat_capacity**2)
     require_stable(a - masked(steady) @ c, zone)

@@ -1,15 +1,17 @@
 """The zone filter: sensitive to faults in its own zone, and blind to those in the others."""
 
+import math
 from bisect import bisect_right
-from functools import lru_cache
+from collections.abc import Mapping
+from functools import cached_property, lru_cache
 from itertools import pairwise
-from typing import TypeAlias
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import linalg
 
-from hotzone.blocks.cell.modes import Modes, exact_step
+from hotzone.blocks.cell.modes import Modes
 from hotzone.blocks.cell.parameters import CellParameters
 from hotzone.blocks.checks import require, require_non_negative, require_positive
 from hotzone.blocks.core import (
@@ -22,17 +24,17 @@ from hotzone.blocks.core import (
     Steps,
     held,
     is_held,
+    read_only,
 )
 from hotzone.blocks.detectors.decision import AlarmRule, Decision
-from hotzone.blocks.detectors.heat import detector_inputs, estimate_heat, heat_state
+from hotzone.blocks.detectors.heat import detector_inputs, estimate_heat, heat_of_sample, heat_state
 from hotzone.blocks.detectors.layout import SensorLayout
-from hotzone.blocks.detectors.zones.gains import FilterTuning, design_gains
+from hotzone.blocks.detectors.zones.gains import FilterDesign, FilterTuning, design_gains
+from hotzone.blocks.lean import plain_inputs
 from hotzone.blocks.recurrence import LinearSystem, ModalSystem, decay_scan
 from hotzone.blocks.sensors import per_sensor
 
-Design: TypeAlias = tuple[CellParameters, SensorLayout, int, FilterTuning, float]
-"""The arguments of `design_gains`, which key the caches."""
-
+Mask = NDArray[np.bool_]
 _PUBLISHED_RULE, _PUBLISHED_TUNING = AlarmRule(), FilterTuning()
 _SMALL_GRID, _LONG_SPAN = 64, 256
 
@@ -53,6 +55,7 @@ class ZoneFilter(Block):
     """
 
     sample_time: float
+    batchable = True
 
     def __init__(
         self,
@@ -73,17 +76,19 @@ class ZoneFilter(Block):
         require_positive(sample_time=sample_time, load_time_constant=load_time_constant)
         require_non_negative(threshold_per_watt=threshold_per_watt)
         self.cell, self.layout, self.zone, self.sample_time = cell, layout, zone, sample_time
-        self.rule, self.tuning, self.entropic = rule, tuning, entropic
+        self.rule, self.tuning, self.entropic = rule, tuning, entropic and any(cell.entropic.y)
         self.threshold_per_watt, self.load_time_constant = threshold_per_watt, load_time_constant
         self.initial_temperature = initial_temperature
         self.reference = ambient if initial_temperature is None else initial_temperature
         require_positive(ambient=ambient, initial_temperature=self.reference)
         self.offsets = per_sensor("offsets", offsets, len(layout.places))
-        self.design: Design = (cell, layout, zone, tuning, sample_time)
-        self.schedule = design_gains(*self.design)
+        self.design = FilterDesign(cell, layout, zone, tuning, sample_time)
+        self.schedule = design_gains(self.design)
         self.decision = Decision([rule], sample_time=sample_time)
-        self._model = open_loop_model(cell, layout, sample_time)
+        self.model = open_loop_model(cell, layout, sample_time)
+        self.load_decay = math.exp(-sample_time / load_time_constant)
         self.inputs = detector_inputs(len(layout.places), ambient)
+        self.batchable &= self.is_linear
         self.outputs = (
             Port(
                 "innovation", "K", "Reading minus estimate", depends_on=("reading",), relative=True
@@ -103,6 +108,26 @@ class ZoneFilter(Block):
             **self.decision.initial_state(),
         }
 
+    def step(self, t: float, dt: float, *args: Any, **inputs: Any) -> Mapping[str, Any]:
+        """The usual sample takes one product. Any other, and bad input, goes the general way."""
+        state, given = self.state, plain_inputs(self, dt, args, inputs)
+        if not (given and self._runs_as_one() and all(state["seen"].tolist())):
+            return super().step(t, dt, *args, **inputs)
+        reading, current, voltage, ambient = given.values()
+        reading, dt = (reading - self.offsets).tolist(), self.sample_time
+        mean = sum(reading) / len(reading)
+        heat = heat_of_sample(self.cell, state, dt, current, voltage, mean, self.entropic)
+        drive = [heat, ambient - self.reference, *[value - self.reference for value in reading]]
+        before = np.concatenate((state["model"], state["correction"], drive))
+        after = self._step_matrix.dot(before)
+        nodes, innovation, load = len(after) // 2, after.item(-1), state["load"].item()
+        state["model"], state["correction"] = after[:nodes], after[nodes:-1]
+        if self.threshold_per_watt:
+            state["load"][0] = abs(heat) + self.load_decay * (load - abs(heat))
+        level = self.rule.threshold + self.threshold_per_watt * load
+        alarm = self.decision.decide_one(state, abs(innovation), level)
+        return {"innovation": innovation, "alarm": alarm, "alarm_level": level}
+
     def advance(
         self, t: Array, dt: Steps, reading: Array, current: Array, voltage: Array, ambient: Array
     ) -> Signals:
@@ -113,19 +138,27 @@ class ZoneFilter(Block):
             self.cell, state, dt, current, voltage, reading, ambient, entropic=self.entropic
         )
         complete = not np.isnan(reading).any()
-        if complete and is_held(ambient) and self._runs_as_one(len(t)):
+        if complete and is_held(ambient) and len(t) >= _LONG_SPAN and self._runs_as_one():
             innovation = self._run_as_one(np.column_stack([heat, reading]), float(ambient[0]))
         else:
             drive = np.column_stack([heat, ambient - self.reference])
-            modelled, state["model"] = self._model.run(state["model"], drive)
-            innovation = self._correct(reading - self.reference - modelled)
-        margin = self._load_margin(heat)
+            modelled, state["model"] = self.model.run(state["model"], drive)
+            run = state["correction"][None], state["seen"][None]
+            misfit = reading - self.reference - modelled
+            innovation = correct(self.design, int(state["decided"]), *run, misfit[None]).T
+        margin = held([0.0], len(t))
+        if self.threshold_per_watt:
+            margin = self.threshold_per_watt * smoothed_load(
+                state, self.load_decay, abs(heat)[:, None]
+            )
         alarm = self.decision.advance(t, dt, innovation, margin)["alarm"]
         return {
             "innovation": (innovation if complete else np.nan_to_num(innovation))[:, 0],
             "alarm": alarm[:, 0],
             "alarm_level": self.rule.threshold + margin[:, 0],
         }
+
+    _step_matrix = cached_property(lambda self: _one_step(self.design))
 
     @property
     def is_linear(self) -> bool:
@@ -142,64 +175,60 @@ class ZoneFilter(Block):
         start = change[:, 0] @ self.layout.mask.T * (self.initial_temperature is None)
         return corrector.run(start, change)[0][..., 0]
 
-    def _runs_as_one(self, rows: int) -> bool:
+    def _runs_as_one(self) -> bool:
         """One product for the model and the correction together is quicker, on a small grid."""
-        steady = self.state["decided"] >= self.schedule.first_samples[-1]
-        return bool(steady and rows >= _LONG_SPAN and self.cell.grid.size <= _SMALL_GRID)
+        steady = self.state["decided"].item() >= self.schedule.first_samples[-1]
+        return bool(steady and len(self.model.a) <= _SMALL_GRID)
 
     def _run_as_one(self, inputs: Array, ambient: float) -> Array:
         """The innovations, from rows of heat and a full set of readings."""
         state = self.state
-        if not state["seen"].all():
-            misfit = inputs[0, 1:] - self.reference - self._model.c @ state["model"]
-            self._adopt_first_readings(misfit, np.ones_like(state["seen"]))
+        misfit = inputs[0, 1:] - self.reference - self.model.c @ state["model"]
+        _adopt_first_readings(self.layout, state["correction"], state["seen"], misfit, True)
         start = np.concatenate([state["model"], state["correction"]])
         innovation, end = _whole_filter(self.design, self.reference, ambient).run(start, inputs)
         state["model"], state["correction"] = np.split(end, 2)
         return innovation
 
-    def _correct(self, misfit: Array) -> Array:
-        """The innovations, NaN where missing, in stretches with one gain and one set of sensors."""
-        state, count = self.state, len(misfit)
-        first, firsts = int(state["decided"]), self.schedule.first_samples
-        present = ~np.isnan(misfit)
-        cuts = {0, count, *(sample - first for sample in firsts if 0 < sample - first < count)}
-        complete = present.all()
-        if not complete:
-            cuts.update((np.flatnonzero((present[1:] != present[:-1]).any(axis=1)) + 1).tolist())
-            misfit = np.where(present, misfit, 0.0)
-        innovation = np.empty((count, 1))
-        for low, high in pairwise(sorted(cuts)):
-            if not state["seen"].all():
-                self._adopt_first_readings(misfit[low], present[low])
-            entry = bisect_right(firsts, first + low) - 1
-            corrector = correction_system(self.design, entry, tuple(present[low].tolist()))
-            rows = slice(low, high)
-            innovation[rows], state["correction"] = corrector.run(state["correction"], misfit[rows])
-        if not complete:
-            innovation[~present[:, self.zone - 1]] = np.nan
-        return innovation
 
-    def _adopt_first_readings(self, misfit: Array, present: NDArray[np.bool_]) -> None:
-        """Move the whole cell to the mean of the very first readings, then each zone to its own."""
-        state, new = self.state, present & ~self.state["seen"]
-        if not new.any():
-            return
-        sensors, zones = self.layout.weights[new], self.layout.mask[:, new]
-        if not state["seen"].any():
-            state["correction"] = state["correction"] + misfit[new].mean()
-        left = misfit[new] - sensors @ state["correction"]
-        state["correction"] = state["correction"] + zones @ left
-        state["seen"] = state["seen"] | new
+def correct(
+    design: FilterDesign, first: int, correction: Array, seen: Mask, misfit: Array
+) -> Array:
+    """The innovations from sample `first` on, NaN where missing. `correction` and `seen` move on.
 
-    def _load_margin(self, heat: Array) -> Array:
-        if not self.threshold_per_watt:
-            return held([0.0], len(heat))
-        rate = 1 / self.load_time_constant
-        decay, gain = exact_step(np.array([rate]), self.sample_time)
-        load = decay_scan(decay, gain * rate * np.abs(heat)[:, None], self.state["load"])
-        self.state["load"] = load[-1].copy()
-        return self.threshold_per_watt * load[:-1]
+    `misfit` is shaped (runs, rows, sensors), and all its runs miss the same readings.
+    """
+    count, firsts = misfit.shape[1], design_gains(design).first_samples
+    present = ~np.isnan(misfit[0])
+    cuts = {0, count, *(sample - first for sample in firsts if 0 < sample - first < count)}
+    if not present.all():
+        cuts.update((np.flatnonzero((present[1:] != present[:-1]).any(axis=1)) + 1).tolist())
+        misfit = np.where(present, misfit, 0.0)
+    innovation = np.empty((len(misfit), count, 1))
+    for low, high in pairwise(sorted(cuts)):
+        _adopt_first_readings(design.layout, correction, seen, misfit[:, low], present[low])
+        entry = bisect_right(firsts, first + low) - 1
+        corrector = correction_system(design, entry, tuple(present[low].tolist()))
+        innovation[:, low:high], correction[...] = corrector.run(correction, misfit[:, low:high])
+    return np.where(present[:, design.zone - 1], innovation[:, :, 0], np.nan)
+
+
+def _adopt_first_readings(
+    layout: SensorLayout, correction: Array, seen: Mask, misfit: Array, present: Mask | bool
+) -> None:
+    """Move a whole cell to the mean of its very first readings, then each zone to its own."""
+    if (new := present & ~seen).any():
+        mean = (misfit * new).sum(axis=-1) / np.maximum(new.sum(axis=-1), 1)
+        correction += (mean * ~seen.any(axis=-1))[..., None]
+        correction += (misfit - correction @ layout.weights.T) * new @ layout.mask.T
+        seen |= new
+
+
+def smoothed_load(state: State, decay: float, load: Array) -> Array:
+    """Each row of `load` as it stands after a first-order lag, which `state` carries on."""
+    rows = decay_scan(np.array([decay]), (1 - decay) * load, state["load"])
+    state["load"] = rows[-1].copy()
+    return rows[:-1]
 
 
 @lru_cache(maxsize=32)
@@ -213,10 +242,10 @@ def open_loop_model(cell: CellParameters, layout: SensorLayout, dt: float) -> Li
 
 
 @lru_cache(maxsize=64)
-def correction_system(design: Design, entry: int, present: tuple[bool, ...]) -> LinearSystem:
+def correction_system(design: FilterDesign, entry: int, present: tuple[bool, ...]) -> LinearSystem:
     """From the misfits to the zone's innovation, for one gain and one set of working sensors."""
     cell, layout, zone, _, dt = design
-    schedule = design_gains(*design)
+    schedule = design_gains(design)
     gain, c = schedule.gains[entry] * present, layout.weights
     nodes, sensors = gain.shape
     generator = np.zeros((nodes + sensors, nodes + sensors))
@@ -230,16 +259,23 @@ def correction_system(design: Design, entry: int, present: tuple[bool, ...]) -> 
 
 
 @lru_cache(maxsize=64)
-def _whole_filter(design: Design, reference: float, ambient: float) -> LinearSystem:
-    """The model feeding the steady corrector: from heat and readings to the innovation."""
-    cell, layout, _, _, dt = design
-    model, steady = open_loop_model(cell, layout, dt), len(design_gains(*design).gains) - 1
-    corrector = correction_system(design, steady, (True,) * len(layout.places))
-    a = linalg.block_diag(model.a, corrector.a)
-    a[len(model.a) :, : len(model.a)] = -corrector.b @ model.c
-    b = linalg.block_diag(model.b, corrector.b)
-    c = np.hstack([-corrector.d @ model.c, corrector.c])
-    d = np.hstack([np.zeros((1, 2)), corrector.d])
-    fixed = np.array([0.0, ambient - reference, *[-reference] * len(layout.places)])
-    varying = np.arange(len(fixed)) != 1
-    return LinearSystem(a, b[:, varying], c, d[:, varying], constant=(b @ fixed, d @ fixed))
+def _one_step(design: FilterDesign) -> Array:
+    """[model, correction, innovation] after a steady step, by [model, correction, inputs].
+
+    The inputs are the heat, then the ambient and the readings above the reference.
+    """
+    model = open_loop_model(design.cell, design.layout, design.sample_time)
+    fix = correction_system(design, len(design_gains(design).gains) - 1, (True,) * len(model.c))
+    keep, take = np.vstack([fix.a, fix.c]), np.vstack([fix.b, fix.d])
+    upper = np.hstack([model.a, 0 * model.a, model.b, 0 * fix.b])
+    lower = np.hstack([-take @ model.c, keep, np.zeros((len(keep), 2)), take])
+    return read_only(np.vstack([upper, lower]))
+
+
+@lru_cache(maxsize=64)
+def _whole_filter(design: FilterDesign, reference: float, ambient: float) -> LinearSystem:
+    """`_one_step` at one ambient: from heat and readings to the innovation."""
+    by_state, by_input = np.hsplit(_one_step(design), [2 * design.cell.grid.size])
+    fixed = by_input @ [0.0, ambient - reference, *[-reference] * len(design.layout.places)]
+    b, d = np.vsplit(np.delete(by_input, 1, axis=1), [-1])
+    return LinearSystem(by_state[:-1], b, by_state[-1:], d, constant=(fixed[:-1], fixed[-1:]))

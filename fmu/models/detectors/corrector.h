@@ -1,4 +1,4 @@
-/* The part of a zone filter that follows the readings. See blocks/detection/zone_filter.py. */
+/* The part of a zone filter that follows the readings. See blocks/detectors/zones/zone_filter.py. */
 #ifndef HOTZONE_CORRECTOR_H
 #define HOTZONE_CORRECTOR_H
 

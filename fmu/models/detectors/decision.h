@@ -1,4 +1,4 @@
-/* From an innovation to an alarm. See blocks/detection/decision.py. */
+/* From an innovation to an alarm. See blocks/detectors/decision.py. */
 #ifndef HOTZONE_DECISION_H
 #define HOTZONE_DECISION_H
 

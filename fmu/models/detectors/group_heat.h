@@ -1,4 +1,4 @@
-/* Each group's heat, as a detector can know it. See blocks/pack/heat.py. */
+/* Each group's heat, as a detector can know it. See blocks/detectors/pack/heat.py. */
 #ifndef HOTZONE_GROUP_HEAT_H
 #define HOTZONE_GROUP_HEAT_H
 

@@ -1,4 +1,4 @@
-/* The cell's heat, as a detector can know it. See blocks/detection/heat.py. */
+/* The cell's heat, as a detector can know it. See blocks/detectors/heat.py. */
 #ifndef HOTZONE_HEAT_H
 #define HOTZONE_HEAT_H
 
@@ -18,17 +18,21 @@ static inline void heat_bind(HeatEstimator *heat, Store *store) {
     heat->charge = state(store, ELECTRICAL_STATES);
 }
 
+static inline double mean_present(const double *values, size_t count, double if_none) {
+    double sum = 0, present = 0;
+    for (size_t i = 0; i < count; i++) {
+        if (isnan(values[i])) continue;
+        sum += values[i];
+        present++;
+    }
+    return present ? sum / present : if_none;
+}
+
 /* Watts over the step, counting charge as it goes. */
 static inline double heat_estimate(HeatEstimator *heat, double dt, double current, double voltage,
                                    const double *readings, size_t count, double ambient) {
     const Electrical *cell = &heat->electrical;
-    double sum = 0, present = 0, soc = heat->charge[SOC];
-    for (size_t i = 0; i < count; i++) {
-        if (isnan(readings[i])) continue;
-        sum += readings[i];
-        present++;
-    }
-    double mean = present ? sum / present : ambient;
+    double soc = heat->charge[SOC], mean = mean_present(readings, count, ambient);
     double resistance = heat->resistance * curve_at(&cell->soc_factor, soc) * curve_at(&cell->temperature_factor, mean);
     double drop = voltage > 0 ? curve_at(&cell->ocv, soc) - voltage : current * resistance + heat->charge[RC_VOLTAGE];
     if (heat->is_entropic) drop -= mean * curve_at(&cell->entropic, soc);

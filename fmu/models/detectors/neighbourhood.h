@@ -1,4 +1,4 @@
-/* The heat that reaches each monitored cell from the rest of the pack. See blocks/pack/neighbourhood.py. */
+/* The heat that reaches each monitored cell from the rest of the pack. See blocks/detectors/pack/neighbourhood.py. */
 #ifndef HOTZONE_NEIGHBOURHOOD_H
 #define HOTZONE_NEIGHBOURHOOD_H
 
@@ -67,16 +67,6 @@ static inline void warm_evenly(Neighbourhood *n, double rise) {
 static inline void neighbourhood_start(Neighbourhood *n) {
     n->heat.cell.charge[SOC] = n->heat.initial_soc;
     if (n->start) warm_evenly(n, n->start - n->reference);
-}
-
-static inline double mean_present(const double *values, size_t count, double if_none) {
-    double sum = 0, present = 0;
-    for (size_t i = 0; i < count; i++) {
-        if (isnan(values[i])) continue;
-        sum += values[i];
-        present++;
-    }
-    return present ? sum / present : if_none;
 }
 
 /* What the sites share in one zone: nearly their median. */

@@ -1,4 +1,4 @@
-/* The zone filters of every monitored cell of a pack. See blocks/pack/zone_filters.py. */
+/* The zone filters of every monitored cell of a pack. See blocks/detectors/pack/zone_filters.py. */
 #include "corrector.h"
 #include "decision.h"
 #include "neighbourhood.h"
@@ -11,7 +11,7 @@ typedef struct {
     Corrector *correctors;
     size_t nodes, sites, zones;
     const double *offsets, *rules, *threshold_per_watt, *common_limit, *dilution, *decay, *kicks, *doubt_kick;
-    double leak_doubt, heat_doubt, kelvin_per_watt, load_decay, load_gain;
+    double leak_doubt, heat_doubt, kelvin_per_watt, load_decay;
     const double *threshold, *reading;
     double *innovation, *alarm, *alarm_level;
     double *warmed, *corrections, *seen, *counters, *load, *sample;
@@ -35,7 +35,6 @@ static void model_bind(Model *m, Store *store) {
     m->common_limit = table(store, "common_limit", zones);
     m->kelvin_per_watt = number(store, "kelvin_per_watt");
     m->load_decay = number(store, "load_decay");
-    m->load_gain = number(store, "load_gain");
 
     m->threshold = variable(store, "threshold", zones);
     m->reading = variable(store, "reading", sites * zones);
@@ -88,7 +87,7 @@ static void filter_site(Model *m, size_t site, double dt) {
                              m->kelvin_per_watt * m->around.leak[site];
     }
     mark_seen(m->seen + site * zones, m->misfit, zones);
-    m->load[site] = m->load_decay * m->load[site] + m->load_gain * fabs(m->around.heat.watts[group]);
+    m->load[site] = m->load_decay * m->load[site] + (1 - m->load_decay) * fabs(m->around.heat.watts[group]);
 }
 
 static void model_step(Model *m, double t, double dt) {

@@ -1,4 +1,4 @@
-/* A zone filter and its alarm. See blocks/detection/zone_filter.py. */
+/* A zone filter and its alarm. See blocks/detectors/zones/zone_filter.py. */
 #include "corrector.h"
 #include "decision.h"
 #include "heat.h"
@@ -9,7 +9,7 @@ typedef struct {
     size_t nodes, sensors;
     const double *decay, *per_watt, *per_kelvin, *modal_weights; /* the open-loop model */
     const double *offsets, *rule;
-    double default_reference, reference, threshold_per_watt, load_decay, load_gain;
+    double default_reference, reference, threshold_per_watt, load_decay;
     const double *threshold, *initial_temperature, *initial_soc, *reading, *current, *voltage, *ambient;
     double *innovation, *alarm, *alarm_level;
     double *modes, *correction, *seen, *counters, *sample, *load;
@@ -29,7 +29,6 @@ static void model_bind(Model *m, Store *store) {
     m->default_reference = number(store, "ambient");
     m->threshold_per_watt = number(store, "threshold_per_watt");
     m->load_decay = number(store, "load_decay");
-    m->load_gain = number(store, "load_gain");
 
     m->threshold = variable(store, "threshold", 1);
     m->initial_temperature = variable(store, "initial_temperature", 1);
@@ -74,6 +73,6 @@ static void model_step(Model *m, double t, double dt) {
 
     for (size_t i = 0; i < m->nodes; i++)
         m->modes[i] = m->decay[i] * m->modes[i] + m->per_watt[i] * heat + m->per_kelvin[i] * (*m->ambient - m->reference);
-    *m->load = m->load_decay * *m->load + m->load_gain * fabs(heat);
+    *m->load = m->load_decay * *m->load + (1 - m->load_decay) * fabs(heat);
     ++*m->sample;
 }

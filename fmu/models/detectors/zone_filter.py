@@ -6,15 +6,12 @@ from dataclasses import replace
 from itertools import chain, combinations, islice
 
 import numpy as np
-from scipy import linalg
 
-from hotzone.blocks.cell.modes import Modes, exact_step
-from hotzone.blocks.cell.parameters import CellParameters
+from hotzone.blocks.cell.modes import Modes
 from hotzone.blocks.core import Array
 from hotzone.blocks.detectors.decision import AlarmRule, Decision
-from hotzone.blocks.detectors.layout import SensorLayout
-from hotzone.blocks.detectors.zones.gains import GainSchedule
-from hotzone.blocks.detectors.zones.zone_filter import ZoneFilter, open_loop_model
+from hotzone.blocks.detectors.zones.gains import FilterDesign, GainSchedule
+from hotzone.blocks.detectors.zones.zone_filter import ZoneFilter, correction_system
 from hotzone.fmu.models import Model, Tables, Values, nonzero_entries
 from hotzone.fmu.models.plant.cell import heat_tables
 from hotzone.fmu.variables import TINY, Variable, parameter
@@ -24,10 +21,9 @@ _DENSE_IS_QUICKER = 100
 """Up to this many nodes, a steady step is one matrix product."""
 
 
-def corrector_tables(
-    cell: CellParameters, layout: SensorLayout, zone: int, schedule: GainSchedule, dt: float
-) -> Tables:
+def corrector_tables(design: FilterDesign, schedule: GainSchedule) -> Tables:
     """What corrector.h reads."""
+    cell, layout, zone, _, dt = design
     a = Modes(cell).system_matrix()
     # A links neighbours only. The rest is rounding, from its assembly out of the modes.
     x, y = np.divmod(np.arange(len(a)), layout.grid.nx)[::-1]
@@ -36,8 +32,8 @@ def corrector_tables(
     fastest = (np.abs(a).sum(axis=1) + np.abs(gains).sum(axis=2)).max(axis=1)
     flow = np.empty(0)
     if len(a) <= _DENSE_IS_QUICKER:
-        generator = np.hstack([a - gains[-1] @ layout.weights, gains[-1]])
-        flow = linalg.expm(np.pad(generator * dt, [(0, len(layout.places)), (0, 0)]))[: len(a)]
+        steady = correction_system(design, len(gains) - 1, (True,) * len(layout.places))
+        flow = np.hstack([steady.a, steady.b])
     return {
         "links": nonzero_entries(a),
         "weights": layout.weights,
@@ -52,20 +48,15 @@ def corrector_tables(
 
 def decision_tables(rules: Sequence[AlarmRule], load_time_constant: float, dt: float) -> Tables:
     """The rules as decision.h takes them, and the lag of the heat that raises a threshold."""
-    decay, gain = exact_step(np.array([1 / load_time_constant]), dt)
-    return {
-        "rules": [(*rule.in_samples(dt), rule.clear_ratio) for rule in rules],
-        "load_decay": decay,
-        "load_gain": gain / load_time_constant,
-    }
+    counts = [(*rule.in_samples(dt), rule.clear_ratio) for rule in rules]
+    return {"rules": counts, "load_decay": np.exp(-dt / load_time_constant)}
 
 
 def _tables(block: ZoneFilter) -> Tables:
-    dt, layout = block.sample_time, block.layout
-    model = open_loop_model(block.cell, layout, dt)
+    dt, model = block.sample_time, block.model
     return {
         **heat_tables(block.cell, block.entropic),
-        **corrector_tables(block.cell, layout, block.zone, block.schedule, dt),
+        **corrector_tables(block.design, block.schedule),
         **decision_tables([block.rule], block.load_time_constant, dt),
         "own_sensor": block.zone - 1,
         "ambient": next(port.start for port in block.inputs if port.name == "ambient"),
