@@ -23,6 +23,15 @@ def heat_state(cell: CellParameters) -> State:
     return {"soc": np.array(cell.initial_soc), "rc_voltage": np.array(0.0)}
 
 
+def mean_reading(reading: Array, ambient: Array) -> Array:
+    """Over the last axis, of the readings that there are; the ambient without any."""
+    mean = reading @ np.full(reading.shape[-1], 1 / reading.shape[-1])
+    if not np.isnan(mean).any():
+        return mean
+    present = np.isfinite(reading).sum(axis=-1)
+    return np.where(present, np.nansum(reading, axis=-1) / np.maximum(present, 1), ambient)
+
+
 def estimate_heat(
     cell: CellParameters,
     state: State,
@@ -45,9 +54,9 @@ def estimate_heat(
     measured = voltage > 0
     drop = cell.ocv(soc) - voltage
     if entropic or not measured.all():
-        present = np.isfinite(reading).sum(axis=1)
-        mean = np.where(present, np.nansum(reading, axis=1) / np.maximum(present, 1), ambient)
-        drop = np.where(measured, drop, current * cell.resistance_at(soc, mean) + rc_voltage)
+        mean = mean_reading(reading, ambient)
+        if not measured.all():
+            drop = np.where(measured, drop, current * cell.resistance_at(soc, mean) + rc_voltage)
         if entropic:
             drop -= mean * cell.entropic(soc)
     return current * drop

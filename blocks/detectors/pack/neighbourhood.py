@@ -15,7 +15,7 @@ import numpy as np
 
 from hotzone.blocks.checks import require, require_positive
 from hotzone.blocks.core import Array, Port, State
-from hotzone.blocks.detectors.heat import detector_inputs, heat_state
+from hotzone.blocks.detectors.heat import detector_inputs, heat_state, mean_reading
 from hotzone.blocks.detectors.layout import SensorLayout
 from hotzone.blocks.detectors.pack.heat import CellSpread, GroupHeat, estimate_group_heat
 from hotzone.blocks.pack.coverage import monitored_cells, watched_groups
@@ -133,9 +133,7 @@ class Neighbourhood:
         with_modelled_inflow: bool = False,
     ) -> Observation:
         """`reading` is shaped (rows, monitored cells, K), without the offsets that are known."""
-        present = np.isfinite(reading).sum(axis=2)
-        means = np.nansum(reading, axis=2) / np.maximum(present, 1)
-        means = np.where(present, means, ambient[:, None])[:, self.nearest[:: self.pack.parallel]]
+        means = mean_reading(reading, ambient[:, None])[:, self.nearest[:: self.pack.parallel]]
         heat = estimate_group_heat(
             *(self.pack, self.spread, state, self.sample_time, current, group_voltage, means),
             entropic=self.entropic,

@@ -132,8 +132,7 @@ class ZoneFilter(Block):
         self, t: Array, dt: Steps, reading: Array, current: Array, voltage: Array, ambient: Array
     ) -> Signals:
         state = self.decision.state = self.state
-        if self.offsets.any():
-            reading = reading - self.offsets
+        reading = reading - self.offsets if self.offsets.any() else reading
         heat = estimate_heat(
             self.cell, state, dt, current, voltage, reading, ambient, entropic=self.entropic
         )
@@ -158,7 +157,9 @@ class ZoneFilter(Block):
             "alarm_level": self.rule.threshold + margin[:, 0],
         }
 
-    _step_matrix = cached_property(lambda self: _one_step(self.design))
+    @cached_property
+    def _step_matrix(self) -> Array:
+        return _one_step(self.design)
 
     @property
     def is_linear(self) -> bool:
