@@ -1,5 +1,6 @@
 """Users' own blocks, files and changes to a result, in the runner."""
 
+import gc
 import itertools
 import random
 import sys
@@ -168,3 +169,40 @@ def test_thresholds_follow_a_load_file_that_is_rewritten(tmp_path):
     gentle, hard = thresholds("drive.csv", 1), thresholds("drive.csv", 50)
     assert hard == thresholds("other.csv", 50)
     assert min(hard) > 1.5 * max(gentle)
+
+
+def test_changing_a_results_layout_cant_change_later_runs():
+    scenario = load("hot-spot", {"duration_s": 1})
+    with pytest.raises(ValueError, match="read-only"):
+        run(scenario).layout.positions[:] *= 1e3
+    assert run(scenario).summary["sensor_positions_mm"] == [[40, 32.4], [40, 129.6]]
+
+
+def writable_arrays(holder, path, seen):
+    """Where they are, below containers and hotzone's own objects."""
+    if id(holder) in seen:
+        return
+    seen[id(holder)] = holder
+    if isinstance(holder, np.ndarray) and holder.flags.writeable:
+        yield path
+    elif isinstance(holder, dict | list | tuple):
+        for item in [*holder, *holder.values()] if isinstance(holder, dict) else holder:
+            yield from writable_arrays(item, path, seen)
+    elif type(holder).__module__.startswith("hotzone."):
+        for name, item in getattr(holder, "__dict__", {}).items():
+            yield from writable_arrays(item, f"{type(holder).__name__}.{name}", seen)
+
+
+def test_no_cached_array_is_writable(tmp_path):
+    (tmp_path / "drive.csv").write_text("time_s,current_A\n0,10\n30,40\n50,5\n")
+    unusual = {"load.file": tmp_path / "drive.csv", "sensors.count": 2, "plant.heat_map": "tabs"}
+    for name, changes in itertools.product(
+        ("hot-spot", "module-12"), ({}, unusual, {"detector.kind": "likelihood"})
+    ):
+        run(load(name, {"duration_s": 140, **changes}))
+    modules = [module for name, module in sys.modules.items() if name.startswith("hotzone.")]
+    found, seen = set(), {}
+    for name, item in (pair for module in modules for pair in vars(module).items()):
+        kept = gc.get_referents(item) if hasattr(item, "cache_info") else item
+        found.update(writable_arrays(kept, name, seen))
+    assert sorted(found) == []
