@@ -3,6 +3,9 @@
 One ordinary run with ideal sensors is the reference. The filters are linear, so another run's
 innovations are the reference's plus the response to how its readings differ. Where the cell's heat
 does not depend on its temperature, runs with other faults or thermal values share a reference too.
+
+A block opts in with `batchable`. A source or a plant so promises that its run does not depend on
+the seed, and a detector that it is linear in the readings. Any other block makes runs go alone.
 """
 
 import json
@@ -12,8 +15,8 @@ from typing import Any
 
 import numpy as np
 
+from hotzone.blocks.cell.cell import Cell
 from hotzone.blocks.cell.electrical import MAX_STEP
-from hotzone.blocks.cell.parameters import CellParameters
 from hotzone.blocks.cell.thermal import ThermalPlant
 from hotzone.blocks.checks import require
 from hotzone.blocks.core import ZERO_CELSIUS, Array, held
@@ -56,8 +59,8 @@ class Reference:
     peak: float
     warnings: list[str]
     """Those that have nothing to do with the faults."""
-    holds_heat: bool
-    """Whether the load changes only at samples, so that `heat` tells all of it."""
+    heat_tells_all: bool
+    """Whether `heat` alone gives the temperatures, for any faults and thermal values."""
 
 
 @dataclass(frozen=True)
@@ -89,14 +92,14 @@ class Batcher:
         table = scenario.plant_table
         with scenario.blaming("plant"):
             parameters = table.parameters()
-        if _is_small_and_linear(scenario, parameters):
-            reference = self._reference(shared | {"faults": []})
-            if reference is None:
-                return None
+        reference = self._reference(shared | {"faults": []})
+        if reference is None:
+            return None
+        if reference.heat_tells_all:
             plant = ThermalPlant(
                 parameters, ambient=scenario.ambient, initial_temperature=table.initial_temperature
             )
-            if reference.holds_heat and (case := _on_healthy_reference(scenario, plant, reference)):
+            if case := _on_healthy_reference(scenario, plant, reference):
                 return case
         reference = self._reference(values)
         if reference is None:
@@ -122,10 +125,7 @@ def _may_batch(scenario: Scenario) -> bool:
     sensors = scenario.sensors
     samples = (scenario.duration_s or 0.0) / scenario.sample_time_s
     return (
-        scenario.detector.kind == "zone-filters"
-        and scenario.pack is None
-        and scenario.protection is None
-        and not (scenario.blocks or scenario.fmu or scenario.output.field)
+        not (scenario.blocks or scenario.fmu or scenario.output.field)
         and scenario.sensor_period == scenario.sample_time_s
         and all(fault.kind != "dropout" for fault in sensors.faults)
         and 1 <= samples <= _MAX_VALUES / sensors.how_many
@@ -135,11 +135,12 @@ def _may_batch(scenario: Scenario) -> bool:
 def _run_reference(scenario: Scenario) -> Reference | None:
     rig = assemble(scenario)
     real, dt = rig.diagram.blocks["sensors"], scenario.sample_time_s
-    assert isinstance(rig.detector, ZoneFilterBank)
-    assert isinstance(real, SensorArray)
-    filters = list(rig.detector.filters.values())
-    if not filters[0].is_linear:
+    blocks, cell = rig.diagram.blocks.values(), rig.diagram.blocks.get("cell")
+    if not all(block.batchable for block in blocks) or not isinstance(rig.detector, ZoneFilterBank):
         return None
+    assert isinstance(real, SensorArray)
+    assert isinstance(cell, Cell)
+    filters = list(rig.detector.filters.values())
     rig.diagram.replace("sensors", SensorArray(real.grid, real.places, sample_time=dt))
     rig.extra_columns = {"heat_W": "cell.heat"}
     result = run_rig(rig, scenario.duration_s or 0.0, dt)
@@ -163,17 +164,11 @@ def _run_reference(scenario: Scenario) -> Reference | None:
         margins=margins,
         peak=peak,
         warnings=[warning for warning in summary["warnings"] if warning not in about_faults],
-        holds_heat=not quick_plant.between_samples([load_edges], time),
-    )
-
-
-def _is_small_and_linear(scenario: Scenario, plant: CellParameters) -> bool:
-    return (
-        plant.grid.size <= quick_plant.MAX_NODES
-        and plant.resistance_temperature_factor.is_constant
-        and not any(plant.entropic.y)
-        and scenario.ambient_change_K is None
-        and scenario.sample_time_s <= MAX_STEP
+        heat_tells_all=cell.is_linear
+        and cell.parameters.grid.size <= quick_plant.MAX_NODES
+        and dt <= MAX_STEP
+        and rig.diagram.upstream(["cell"]) == {"load", "faults"}
+        and not quick_plant.between_samples([load_edges], time),
     )
 
 
