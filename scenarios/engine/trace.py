@@ -45,6 +45,7 @@ class Changes:
         return float(self._values[bisect_right(self._rows, row) - 1][column])
 
     def extend(self, first_row: int, values: Array) -> None:
+        values = np.asarray(values, dtype=float)
         new = np.ones(len(values), dtype=bool)
         new[1:] = _differs(values[1:], values[:-1])
         if self._values:
@@ -57,7 +58,10 @@ class Changes:
 
 
 def _differs(rows: Array, others: Array) -> NDArray[np.bool_]:
-    return np.asarray(((rows != others) & ~(np.isnan(rows) & np.isnan(others))).any(axis=1))
+    """By their bits, so that a missing value equals itself."""
+    found = np.zeros(len(rows), dtype=bool)
+    found[np.flatnonzero(rows.view(np.int64) != others.view(np.int64)) // rows.shape[1]] = True
+    return found
 
 
 class Trace:
