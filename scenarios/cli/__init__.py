@@ -35,6 +35,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except InputError as error:
         print(f"hotzone: {printable(str(error), sys.stderr)}", file=sys.stderr)
         return 2
+    except MemoryError:
+        print("hotzone: the job needs more memory than is free: make it smaller", file=sys.stderr)
+        return 2
     return 0
 
 

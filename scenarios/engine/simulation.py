@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Generator, Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import TypeAlias
 
@@ -10,7 +11,7 @@ import simpy
 from numpy.typing import ArrayLike, NDArray
 
 from hotzone.blocks.checks import require, require_positive
-from hotzone.blocks.core import TIME_TOLERANCE, Array, Block, Signals, Steps, held
+from hotzone.blocks.core import TIME_TOLERANCE, Array, Block, Signals, State, Steps, held
 from hotzone.scenarios.engine.diagram import Diagram, End, Wire
 from hotzone.scenarios.engine.loop import TICKS, Loop
 from hotzone.scenarios.engine.threads import one_thread
@@ -28,6 +29,15 @@ _SPAN_ROWS, _SPAN_VALUES, _NARROW, _STEPPED_ROWS = 2**16, 2**20, 16, 256
 # glibc hands memory back to the system after every span, and faults it in again, until it has
 # seen a larger block freed. This one is never touched, so it costs nothing.
 np.empty(30_000_000, dtype=np.uint8)
+
+
+@dataclass(frozen=True)
+class Moment:
+    """All that a simulation needs to carry on, in any diagram with the same blocks."""
+
+    tick: int
+    states: dict[str, State]
+    latest: Outputs
 
 
 class Simulation:
@@ -77,6 +87,11 @@ class Simulation:
         self._triggers.append((self.diagram.output(port), self.env.event()))
         return self._triggers[-1][1]
 
+    def moment(self) -> Moment:
+        """Now, for another simulation to `resume` from."""
+        states = {name: block.save() for name, block in self.diagram.blocks.items()}
+        return Moment(self._now, states, self._latest)
+
     @one_thread()
     def run(
         self,
@@ -87,13 +102,15 @@ class Simulation:
         stepwise: Sequence[str] = (),
         progress: Progress | None = None,
         overrun: bool = False,
+        resume: Moment | None = None,
     ) -> Trace:
         """Reset the blocks and run to the last sample within `duration`.
 
         `record` names the outputs to keep at every sample: by default, all of up to 16 elements.
         Those in `thin` keep about 200 frames, and their peak. Recorded arrays that are also in
         `stepwise` take memory only where they change. With `overrun` the blocks may be left one
-        step past the end, which saves a pass over them for the last sample.
+        step past the end, which saves a pass over them for the last sample. With `resume`
+        the run and its trace start from that moment.
         """
         require(self._now == 0, "a Simulation runs once: make another for the next run")
         require(0 <= duration <= MAX_DURATION, f"the duration must be 0 to {MAX_DURATION:g} s")
@@ -105,13 +122,18 @@ class Simulation:
             ports = [(name, port) for name, block in blocks.items() for port in block.outputs]
             record = [f"{name}.{port.name}" for name, port in ports if (port.size or 1) <= _NARROW]
         trace = Trace(
-            np.arange(samples + 1) * self._period / TICKS,
+            range(-(-resume.tick // self._period) if resume else 0, samples + 1),
+            self._period,
             {name: self.diagram.output(name) for name in record},
             {name: self.diagram.output(name) for name in thin},
             set(stepwise),
         )
         for block in blocks.values():
             block.reset()
+        if resume is not None:
+            self._now, self._latest = resume.tick, resume.latest
+            for name, block in blocks.items():
+                block.restore(resume.states[name])
         overrun &= all(type(block).output is Block.output for block in blocks.values())
         self.env.run(
             self.env.process(self._clock(samples * self._period, trace, progress, overrun))

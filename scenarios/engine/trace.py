@@ -12,9 +12,13 @@ from numpy.typing import NDArray
 from hotzone.blocks.checks import require
 from hotzone.blocks.core import Array, Signals
 from hotzone.scenarios.engine.diagram import End
+from hotzone.scenarios.engine.loop import TICKS
+from hotzone.scenarios.engine.memory import require_memory
 
 MAX_RECORDED_VALUES = 1_000_000_000
 FRAMES = 200
+_ROOM = 1.75
+"""A job needs this many times its recording, for the columns that it derives."""
 
 
 @dataclass
@@ -69,7 +73,8 @@ class Trace:
 
     def __init__(
         self,
-        time: Array,
+        samples: range,
+        period: int,
         record: Mapping[str, End],
         thin: Mapping[str, End],
         stepwise: Collection[str] = (),
@@ -77,12 +82,15 @@ class Trace:
         self._stepwise = {name: end for name, end in record.items() if name in stepwise}
         self.changes = {name: Changes() for name in self._stepwise}
         record = {name: end for name, end in record.items() if name not in self.changes}
-        values = len(time) * sum(len(end.elements) for end in record.values())
+        values = len(samples) * sum(len(end.elements) for end in record.values())
         require(
             values <= MAX_RECORDED_VALUES,
             f"the run would record {values:,} values, over the limit of {MAX_RECORDED_VALUES:,}: "
             "shorten it, or lengthen its sample time",
         )
+        widths = [len(end.elements) * (1 if end.port.flag else 8) for end in record.values()]
+        require_memory(_ROOM * len(samples) * (8 + sum(widths)))
+        time = np.arange(samples.start, samples.stop) * period / TICKS
         self.time, self._record, self._thin = time, record, thin
         # Column-major, so that one sensor's or zone's signal is contiguous.
         self.signals: dict[str, NDArray[Any]] = {

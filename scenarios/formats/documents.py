@@ -13,7 +13,9 @@ from hotzone.blocks.checks import InputError, require
 from hotzone.scenarios.formats.section import UnknownKey
 
 Model = TypeVar("Model", bound=BaseModel)
-MAX_FILE_BYTES = 16_000_000
+MAX_FILE_BYTES, MAX_DEPTH = 16_000_000, 32
+_LONG_KEY = re.compile(rf"^[ \t\[]*(?:[\w\"'-]+ *\. *){{{MAX_DEPTH}}}", re.MULTILINE)
+_TOO_DEEP = f"has tables or lists over {MAX_DEPTH} deep"
 
 _PLAIN_WORDS = {
     "Input should be a valid": "expected a",
@@ -41,6 +43,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
     # Bytes of an old code page do no harm in a comment.
     text = re.sub(r"\r\n?", "\n", raw.decode(encoding, errors="replace"))
+    require(not _LONG_KEY.search(text), f"{path}: {_TOO_DEEP}")  # parsing one takes long
     try:
         data = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -48,8 +51,26 @@ def read_toml(path: Path) -> dict[str, Any]:
         shown = text.split("\n")[int(line[1]) - 1][:80] if line else ""
         comma = " (a decimal mark is a point)" * bool(re.search(r"=\s*-?\d+,\d", shown))
         raise InputError(f"{path}: is not valid TOML: {error}: {shown!r}{comma}") from None
+    require_shallow(data, str(path))
     require("\ufffd" not in repr(data), f"{path}: holds text that is not UTF-8: save it as UTF-8")
     return data
+
+
+def require_shallow(data: Any, label: str) -> None:
+    """Copying and checking are recursive, and no valid document is deep."""
+    level, holders = [data], (Mapping, list, tuple)
+    for _ in range(MAX_DEPTH + 1):
+        inner = (
+            each.values() if isinstance(each, Mapping) else each
+            for each in level
+            if isinstance(each, holders)
+        )
+        level = list(
+            {id(i): i for items in inner for i in items if isinstance(i, holders)}.values()
+        )
+        if not level:
+            return
+    raise InputError(f"{label}: {_TOO_DEEP}")
 
 
 def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
@@ -69,6 +90,7 @@ def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
 def set_key(data: dict[str, Any], key: str, value: Any) -> dict[str, Any] | list[Any]:
     """Set a dotted key, and return what holds it. Lists count from 1, and can grow by one."""
     parts = key.split(".")
+    require(len(parts) <= MAX_DEPTH, f"{key[:40]}…: {_TOO_DEEP}")
     holder: Any = data
     for depth, part in enumerate(parts):
         where = ".".join(parts[:depth])

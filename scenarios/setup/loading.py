@@ -8,7 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from hotzone.blocks.checks import InputError
-from hotzone.scenarios.formats.documents import dump_toml, read_toml, set_key, validate
+from hotzone.scenarios.formats.documents import (
+    dump_toml,
+    read_toml,
+    require_shallow,
+    set_key,
+    validate,
+)
 from hotzone.scenarios.formats.log_table import LogTable
 from hotzone.scenarios.setup.detector import THRESHOLD_KINDS
 from hotzone.scenarios.setup.faults import FAULT_PLACES, FAULT_STRENGTHS
@@ -61,6 +67,7 @@ def load(
     `overrides` maps dotted keys to values, as `--set` does. Setting one of several alternatives,
     such as `load.profile`, removes the others. None removes a key.
     """
+    require_shallow([source, overrides], "scenario")
     if isinstance(source, Scenario):
         # Tables that no override touches are checked already, and campaigns load many times.
         touched = {key.partition(".")[0] for key in overrides or ()}

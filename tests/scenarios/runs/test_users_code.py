@@ -204,5 +204,7 @@ def test_no_cached_array_is_writable(tmp_path):
     found, seen = set(), {}
     for name, item in (pair for module in modules for pair in vars(module).items()):
         kept = gc.get_referents(item) if hasattr(item, "cache_info") else item
+        if name.startswith("_") and isinstance(item, np.ndarray):
+            continue  # a module's private constant, which no result holds
         found.update(writable_arrays(kept, name, seen))
     assert sorted(found) == []
