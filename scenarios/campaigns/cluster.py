@@ -6,11 +6,12 @@ import tempfile
 import types
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from queue import Empty, SimpleQueue
 from typing import Any
 
 import dask
-from distributed import Client, KilledWorker, LocalCluster, as_completed
+from distributed import Client, KilledWorker, LocalCluster
 
 from hotzone.blocks.checks import InputError
 from hotzone.scenarios.campaigns.backlog import Backlog
@@ -20,7 +21,8 @@ from hotzone.scenarios.campaigns.remote import Job, make_part
 from hotzone.scenarios.campaigns.rows import to_frame
 from hotzone.scenarios.campaigns.work import Part
 
-_CONNECT_SECONDS, _WORKER_SECONDS = 10, 120
+_CONNECT_SECONDS, _WORKER_SECONDS, _RETURN_SECONDS = 10, 120, 30
+_RESUME = "Finished runs are stored: the same command resumes."
 _LOOPBACK = "127.0.0.1"
 _QUIET_AND_LEAN = {
     "distributed.worker.profile.enabled": False,
@@ -47,20 +49,20 @@ def parts_from_cluster(
             warnings.filterwarnings("ignore", "Sending large graph")
             # A task, unlike scattered data, comes back if every worker that held it dies.
             job = client.submit(_unchanged, Job.of(campaign), pure=False)
-        stretches: dict[str, range] = {}
-        finished = as_completed(loop=client.loop)
+        stretches: dict[Any, range] = {}
+        finished: SimpleQueue[Any] = SimpleQueue()
 
         def submit(runs: range) -> None:
             future = client.submit(make_part, job, runs, pure=False)
-            stretches[future.key] = runs
-            finished.add(future)
+            stretches[future] = runs
+            future.add_done_callback(finished.put)
 
         while backlog or stretches:
-            places = 2 * max(sum(client.nthreads().values()), 1)
+            places = 2 * max(_threads(client), 1)
             while backlog and len(stretches) < places:
                 submit(backlog.take(places))
-            future = next(finished)
-            runs = stretches.pop(future.key)
+            future = _next_finished(finished, client)
+            runs = stretches.pop(future)
             try:
                 part = future.result()
             except KilledWorker:
@@ -72,13 +74,32 @@ def parts_from_cluster(
             except InputError:
                 raise
             except Exception as error:
-                raise InputError(
-                    f"the cluster failed ({type(error).__name__}: {error}). "
-                    "Finished runs are stored: the same command resumes."
-                ) from None
+                raise _failed(error) from None
             else:
                 backlog.learn(part)
                 yield part
+
+
+def _next_finished(finished: "SimpleQueue[Any]", client: Any) -> Any:
+    idle = 0
+    while idle < _RETURN_SECONDS:
+        with suppress(Empty):
+            return finished.get(timeout=1)
+        idle = 0 if _threads(client) else idle + 1
+        if idle == _RETURN_SECONDS // 3:
+            logging.getLogger("hotzone").warning("The cluster has no worker left: waiting for one.")
+    raise InputError(f"the cluster has had no worker for {_RETURN_SECONDS} s. {_RESUME}")
+
+
+def _threads(client: Any) -> int:
+    try:
+        return sum(client.nthreads().values())
+    except Exception as error:
+        raise _failed(error) from None
+
+
+def _failed(error: Exception) -> InputError:
+    return InputError(f"the cluster failed ({type(error).__name__}: {error}). {_RESUME}")
 
 
 def _unchanged(job: Job) -> Job:

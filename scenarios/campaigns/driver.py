@@ -12,7 +12,7 @@ import polars as pl
 
 from hotzone.blocks.checks import require
 from hotzone.scenarios.campaigns.backlog import Backlog
-from hotzone.scenarios.campaigns.plan import Campaign, load_campaign
+from hotzone.scenarios.campaigns.plan import Campaign, load_campaign, runs_foreign_code
 from hotzone.scenarios.campaigns.store import Store
 from hotzone.scenarios.campaigns.summary import summarise
 from hotzone.scenarios.campaigns.verdict import message_lines, verdict
@@ -105,8 +105,11 @@ def run_campaign(
 def _parts(
     campaign: Campaign, backlog: Backlog, workers: int, scheduler: str | None
 ) -> Generator[Part, None, None]:
-    """Work starts in this process, and moves to local workers if enough is left for them."""
-    if scheduler is None:
+    """Work starts in this process, and moves to local workers if enough is left for them.
+
+    Users' blocks and FMUs run only on workers, since they can crash the process that runs them.
+    """
+    if scheduler is None and not runs_foreign_code(campaign):
         workshop, started, made = Workshop(campaign), time.perf_counter(), 0
         while backlog:
             # The first run pays for imports and design work, so it says little about the pace.

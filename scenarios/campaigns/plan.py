@@ -2,8 +2,11 @@
 
 import math
 import os
+import sys
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import islice, product
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +14,7 @@ from hotzone.blocks.checks import InputError, require
 from hotzone.scenarios.campaigns.draws import drawn, run_seeds
 from hotzone.scenarios.campaigns.inputs import with_files
 from hotzone.scenarios.campaigns.schema import CampaignFile, Draw, Requirement
-from hotzone.scenarios.formats.documents import read_toml, validate
+from hotzone.scenarios.formats.documents import read_toml, require_shallow, validate
 from hotzone.scenarios.setup.loading import load, plain
 from hotzone.scenarios.setup.scenario import Scenario
 
@@ -82,6 +85,15 @@ def listed_values(campaign: Campaign) -> dict[str, list[Any]]:
     return campaign.sweep | {k: d.choice for k, d in campaign.random.items() if d.choice}
 
 
+def runs_foreign_code(campaign: Campaign) -> bool:
+    """But for a block from a module that is only in memory, which no worker could import."""
+    tables = {key.partition(".")[0] for key in (*campaign.sweep, *campaign.random)}
+    modules = [sys.modules.get(block.type.partition(":")[0]) for block in campaign.base.blocks]
+    if any(module and not hasattr(module, "__file__") for module in modules):
+        return False
+    return bool(modules or campaign.base.fmu or tables & {"blocks", "fmu"})
+
+
 def most_faults(campaign: Campaign) -> int:
     counts = [len(campaign.base.faults)]
     counts += [len(v) for v in listed_values(campaign).get("faults", ()) if isinstance(v, list)]
@@ -99,6 +111,7 @@ def load_campaign(
 
     `overrides` are dotted keys of its scenario, or the campaign's own `repeats` and `seed`.
     """
+    require_shallow([source, overrides], "campaign")
     if isinstance(source, Mapping):
         data, label, folder = plain(source), "campaign", Path.cwd()
     else:
@@ -116,24 +129,45 @@ def load_campaign(
         return with_files(table, lambda name: str((folder / Path(name).expanduser()).resolve()))
 
     beside = folder / Path(file.scenario).expanduser()
+    named = beside if os.path.isfile(beside) or beside.suffix else file.scenario
+    sweep, given = anchored(file.sweep), anchored(file.set)
+    draws = anchored({key: draw.model_dump() for key, draw in file.random.items()})
+    random = {key: Draw(**draw) for key, draw in draws.items()}
     try:
-        is_file = os.path.isfile(beside) or beside.suffix
-        base = load(load(beside if is_file else file.scenario, anchored(file.set)), overrides)
+        base = _base(named, given, overrides, sweep, random)
     except InputError as error:
         raise InputError(f"{label}: {error}") from None
-    random = anchored({key: draw.model_dump() for key, draw in file.random.items()})
     campaign = Campaign(
         name=file.name or "campaign",
         source=label,
         base=base,
         seed=base.seed if file.seed is None else file.seed,
         repeats=file.repeats,
-        sweep=anchored(file.sweep),
-        random={key: Draw(**draw) for key, draw in random.items()},
+        sweep=sweep,
+        random=random,
         requirements=file.requirements,
     )
     _check(campaign)
     return campaign
+
+
+def _base(
+    named: str | Path,
+    given: dict[str, Any],
+    overrides: dict[str, Any],
+    sweep: dict[str, list[Any]],
+    random: dict[str, Draw],
+) -> Scenario:
+    """If only swept or drawn keys complete it, it holds some values, which each run replaces."""
+    try:
+        return load(load(named, given), overrides)
+    except InputError as error:
+        problem = error
+    some = {key: drawn(draw, key, 0, range(1, 2))[0] for key, draw in random.items()}
+    for point in islice(product(*sweep.values()), _TRIAL_RUNS):
+        with suppress(InputError):
+            return load(named, given | overrides | dict(zip(sweep, point, strict=True)) | some)
+    raise problem
 
 
 def _check(campaign: Campaign) -> None:

@@ -1,11 +1,12 @@
 """Whether a campaign's rows meet a requirement."""
 
+import math
 from typing import Any
 
 import polars as pl
 
 from hotzone.blocks.core import TIME_TOLERANCE
-from hotzone.scenarios.campaigns.intervals import rate_bounds, share_bounds
+from hotzone.scenarios.campaigns.intervals import CONFIDENCE, rate_bounds, share_bounds
 from hotzone.scenarios.campaigns.schema import Requirement
 
 
@@ -13,27 +14,29 @@ def judge(
     requirement: Requirement, faults: pl.DataFrame, false_alarms: int, hours: float, failed: int
 ) -> dict[str, Any]:
     """Nothing is met without evidence, or while runs that might have broken it have failed."""
-    limit, confidence = requirement.false_alarms_per_hour, requirement.confidence
+    limit, confidence = requirement.false_alarms_per_hour, requirement.confidence or CONFIDENCE
     if limit is None:
         hits, trials = _hits(requirement, faults)
+        least = requirement.found or requirement.isolated or 0.0
         value, interval = (hits / trials, share_bounds(hits, trials)) if trials else (None, None)
-        sure = share_bounds(hits, trials, 1 - confidence)[0] if confidence else value
-        met = value is not None and (sure or 0.0) >= (
-            requirement.found or requirement.isolated or 0
-        )
-        evidence = f"{hits:,} of {trials:,} faults"
+        sure = share_bounds(hits, trials, 1 - confidence)[0]
+        is_likely, is_shown = value is not None and value >= least, sure >= least
+        evidence, bound = f"{hits:,} of {trials:,} faults", f"{100 * sure:.3g}% or more"
     else:
-        value = sure = false_alarms / hours if hours else None
+        value = false_alarms / hours if hours else None
         interval = rate_bounds(false_alarms, hours) if hours else None
-        if confidence and hours:
-            sure = rate_bounds(false_alarms, hours, 1 - confidence)[1]
-        met = sure is not None and sure <= limit
+        sure = rate_bounds(false_alarms, hours, 1 - confidence)[1] if hours else math.inf
+        is_likely, is_shown = value is not None and value <= limit, sure <= limit
         evidence = f"{false_alarms:,} in {hours:,.4g} healthy hours"
+        bound = f"{sure:.3g} an hour or fewer"
+    if is_likely and not is_shown:
+        evidence += f"; too little evidence: {100 * confidence:g}% confidence shows only {bound}"
     if failed:
         evidence += f", and {failed:,} of the runs failed"
     return {
         "requirement": _in_words(requirement),
-        "met": met and not failed,
+        "met": is_likely and (is_shown or not requirement.confidence) and not failed,
+        "shown": is_likely and is_shown and not failed,
         "value": value,
         "interval": interval,
         "evidence": evidence,

@@ -32,7 +32,9 @@ def verdict(summary: dict[str, Any]) -> list[str]:
     headline = f"{runs:,} run{'s' * (runs > 1)}, {f'{failed:,}' if failed else 'none'} failed."
     if requirements:
         met = sum(each["met"] for each in requirements)
-        headline += f" Requirements met: {met} of {len(requirements)}."
+        headline += f" Requirements met: {met} of {len(requirements)}"
+        thin = sum(each["met"] and not each["shown"] for each in requirements)
+        headline += f", {thin} of them on too little evidence." if thin else "."
     lines, found, false = [headline], summary["detection"], summary["false_alarms"]
     if count := found["faults"]:
         detected = share_text(found["detected"], count, found["interval"])

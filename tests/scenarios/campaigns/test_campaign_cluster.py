@@ -11,6 +11,7 @@ import polars as pl
 import psutil
 import pytest
 
+from hotzone.blocks import InputError
 from hotzone.scenarios import run_campaign
 
 # Each run takes a tenth of a second while the file "slow" exists, on a machine of any speed.
@@ -121,18 +122,19 @@ def test_rows_survive_a_killed_worker_and_then_a_killed_driver(folder, start):
 
 
 def test_a_script_needs_no_main_guard_and_a_crashing_run_is_a_row(folder, start):
-    (folder / "slow").touch()
     (folder / "script.py").write_text(
         "from hotzone.scenarios import run_campaign\n"
-        "crash = {'blocks.1.parameters.crash': [False] * 119 + [True]}\n"
-        "run_campaign({'scenario': 'base.toml', 'sweep': crash}, 'out', workers=2)\n"
+        "crash = {'blocks.1.parameters.crash': [True, False, False]}\n"
+        "run_campaign({'scenario': 'base.toml', 'sweep': crash}, 'out', workers=1)\n"
     )
     assert start("script.py").wait(timeout=300) == 0
     rows = pl.read_parquet("out/results.parquet")
-    assert rows.filter(pl.col("error").is_not_null())["run"].to_list() == [120]
+    assert rows.filter(pl.col("error").is_not_null())["run"].to_list() == [1]
 
 
-def test_a_separate_cluster_needs_no_shared_files(folder, start, hotzone, tmp_path_factory):
+def test_a_separate_cluster_needs_no_shared_files(
+    folder, start, hotzone, tmp_path_factory, monkeypatch
+):
     elsewhere = tmp_path_factory.mktemp("cluster")
     record = elsewhere / "scheduler.json"
     quiet = {"cwd": elsewhere, "stderr": subprocess.DEVNULL}
@@ -140,9 +142,8 @@ def test_a_separate_cluster_needs_no_shared_files(folder, start, hotzone, tmp_pa
     start("-m", "dask", "scheduler", *loopback, "--port", "0", "--scheduler-file", record, **quiet)
     wait_for(lambda: record.exists() and record.read_text().endswith("}"))
     address = json.loads(record.read_text())["address"]
-    for _ in range(2):
-        own = ("--no-nanny", "--nthreads", "1", "--local-directory", elsewhere)
-        start("-m", "dask", "worker", address, *loopback, *own, **quiet)
+    own = ("--no-nanny", "--nthreads", "1", "--local-directory", elsewhere)
+    workers = [start("-m", "dask", "worker", address, *loopback, *own, **quiet) for _ in range(2)]
 
     (folder / "many.toml").write_text(CAMPAIGN.replace("400", "60"))
     alone = run_campaign("many.toml", "alone", workers=1).to_frame()
@@ -157,6 +158,15 @@ def test_a_separate_cluster_needs_no_shared_files(folder, start, hotzone, tmp_pa
 
     spread = run_campaign("many.toml", "spread", scheduler=address, progress=take_the_files_away)
     assert spread.to_frame().equals(alone)
+
+    def kill_the_workers(done):
+        for worker in workers:
+            worker.kill()
+
+    monkeypatch.setattr("hotzone.scenarios.campaigns.cluster._RETURN_SECONDS", 2)
+    campaign = {"scenario": "hot-spot", "repeats": 10_000}
+    with pytest.raises(InputError, match="has had no worker for 2 s"):
+        run_campaign(campaign, "orphaned", scheduler=address, progress=kill_the_workers)
 
 
 def test_a_small_campaign_starts_no_cluster(folder):
