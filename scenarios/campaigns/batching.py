@@ -9,8 +9,9 @@ the seed, and a detector that it is linear in the readings. Any other block make
 """
 
 import json
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -25,12 +26,15 @@ from hotzone.blocks.detectors.zones.zone_filter import ZoneFilter
 from hotzone.blocks.sensors import SensorArray
 from hotzone.scenarios.campaigns import quick_plant
 from hotzone.scenarios.runs.assembly import assemble
+from hotzone.scenarios.runs.detectors.thresholds import threshold_warnings
 from hotzone.scenarios.runs.detectors.zone_filters import ZoneFilterBank, read_alarms
 from hotzone.scenarios.runs.drives import known_faults, scenario_faults
+from hotzone.scenarios.runs.false_alarms import false_alarm_warnings
 from hotzone.scenarios.runs.plant import sensor_array
 from hotzone.scenarios.runs.rig import Rig
-from hotzone.scenarios.runs.running import fault_warnings, run_rig
-from hotzone.scenarios.runs.scoring import Truth, score
+from hotzone.scenarios.runs.running import fault_warnings, run_rig, scenario_warnings
+from hotzone.scenarios.runs.scoring import Alarm, Truth, score
+from hotzone.scenarios.setup.cautions import cautions
 from hotzone.scenarios.setup.loading import load
 from hotzone.scenarios.setup.scenario import Scenario
 
@@ -49,6 +53,7 @@ _THERMAL_KEYS = tuple(
 class Reference:
     rig: Rig
     filters: list[ZoneFilter]
+    decision: Decision
     time: Array
     heat: Array
     true: Array
@@ -58,7 +63,7 @@ class Reference:
     margins: Array
     peak: float
     warnings: list[str]
-    """Those that have nothing to do with the faults."""
+    """Those that hold for all its cases."""
     heat_tells_all: bool
     """Whether `heat` alone gives the temperatures, for any faults and thermal values."""
 
@@ -73,6 +78,10 @@ class Case:
     true: Array
     truths: list[Truth]
     peak: float
+    warnings: Sequence[str] = ()
+    """Those on the scenario's own keys."""
+    twin: Callable[[tuple[int, ...]], "Case | None"] = lambda left_out: None
+    """The same without some faults."""
 
 
 class Batcher:
@@ -84,10 +93,30 @@ class Batcher:
 
     def case(self, scenario: Scenario, values: dict[str, Any]) -> Case | None:
         """`scenario` is the base with `values`. None means that it needs the ordinary runner."""
-        if not _may_batch(scenario):
+        if not _may_batch(scenario) or (case := self._case(scenario, values)) is None:
             return None
-        # A calibrated threshold depends on the sensors and the plant.
-        free = _SENSOR_KEYS + _THERMAL_KEYS if _has_fixed_thresholds(scenario) else ()
+
+        @cache
+        def twin(left_out: tuple[int, ...]) -> Case | None:
+            tables = enumerate([*scenario.faults, *scenario.sensors.faults])
+            kept = [(i, t.model_dump(exclude_unset=True)) for i, t in tables if i not in left_out]
+            changes = {"faults": [t for i, t in kept if i < len(scenario.faults)]}
+            if scenario.sensors.faults:
+                changes["sensors.faults"] = [t for i, t in kept if i >= len(scenario.faults)]
+            others = {k: v for k, v in values.items() if not k.startswith(tuple(changes))}
+            return self._case(load(scenario, changes), others | changes)
+
+        used = {
+            "faults": [],
+            "thresholds_K": [block.rule.threshold for block in case.reference.filters],
+        }
+        warnings = cautions(scenario) + threshold_warnings(scenario, used, scenario.sensor_period)
+        return replace(case, warnings=warnings, twin=twin)
+
+    def _case(self, scenario: Scenario, values: dict[str, Any]) -> Case | None:
+        # A threshold that is not given depends on the sensors, and a calibrated one on the plant.
+        free = _SENSOR_KEYS * (scenario.detector.threshold_K is not None)
+        free += _THERMAL_KEYS * (scenario.detector.false_alarms_per_hour is None)
         shared = {k: v for k, v in values.items() if not k.startswith((*free, "faults"))}
         table = scenario.plant_table
         with scenario.blaming("plant"):
@@ -115,10 +144,6 @@ class Batcher:
                 del self._references[next(iter(self._references))]
             self._references[key] = _run_reference(load(self._base, values))
         return self._references[key]
-
-
-def _has_fixed_thresholds(scenario: Scenario) -> bool:
-    return scenario.detector.false_alarms_per_hour is None
 
 
 def _may_batch(scenario: Scenario) -> bool:
@@ -152,18 +177,20 @@ def _run_reference(scenario: Scenario) -> Reference | None:
         for zone, block in zip(zones, filters, strict=True):
             if block.threshold_per_watt:
                 margins[:, zone - 1] = signals[f"threshold_{zone}_K"] - block.rule.threshold
-    about_faults = fault_warnings(rig.truths or [], time[-1], peak)
+    of_each_case = fault_warnings(rig.truths or [], time[-1], peak)
+    of_each_case += scenario_warnings(scenario, summary, dt)
     load_edges = rig.diagram.blocks["load"].breakpoints(0.0, time[-1])
     return Reference(
         rig=rig,
         filters=filters,
+        decision=Decision([block.rule for block in filters], sample_time=dt),
         time=time,
         heat=signals["heat_W"],
         true=np.array([signals[f"sensor_{zone}_C"] for zone in zones]).T + ZERO_CELSIUS,
         innovations=np.array([signals[f"innovation_{zone}_K"] for zone in zones]),
         margins=margins,
         peak=peak,
-        warnings=[warning for warning in summary["warnings"] if warning not in about_faults],
+        warnings=[warning for warning in summary["warnings"] if warning not in of_each_case],
         heat_tells_all=cell.is_linear
         and cell.parameters.grid.size <= quick_plant.MAX_NODES
         and dt <= MAX_STEP
@@ -195,24 +222,47 @@ def batch_size(reference: Reference) -> int:
 
 def summaries(batch: list[tuple[Case, int]]) -> Iterator[dict[str, Any]]:
     """The part of `run`'s summary that rows need, for (case, seed) pairs of one reference."""
-    reference = batch[0][0].reference
-    time, filters = reference.time, reference.filters
-    changes = np.empty((len(batch), *reference.true.shape))
-    for change, (case, seed) in zip(changes, batch, strict=True):
-        case.sensors.seed = seed
-        case.sensors.reset()
-        np.subtract(case.sensors.read(time, case.true), reference.true, out=change)
-    innovations = np.stack([block.response(changes) for block in filters], axis=1)
-    innovations += reference.innovations
-    decision = Decision([block.rule for block in filters], sample_time=filters[0].sample_time)
-    thresholds = [block.rule.threshold for block in filters]
-    for rows, (case, _) in zip(innovations, batch, strict=True):
-        decision.reset()
-        flags = decision.advance(time, decision.sample_time, rows.T, reference.margins)["alarm"]
-        alarms = read_alarms(time, flags, list(rows), thresholds)
-        yield score(alarms, case.truths, case.scenario.output.grace_s) | {
+    time = batch[0][0].reference.time
+    for alarms, (case, seed) in zip(_alarms(batch, len(time)), batch, strict=True):
+        twin = partial(_twin_alarms, case, seed)
+        summary = score(alarms, case.truths, case.scenario.output.grace_s, twin)
+        yield summary | {
             "duration_s": float(time[-1]),
             "alarms": [alarm.as_json() for alarm in alarms],
             "peak_temperature_C": case.peak,
-            "warnings": reference.warnings + fault_warnings(case.truths, time[-1], case.peak),
+            "warnings": [
+                *case.reference.warnings,
+                *fault_warnings(case.truths, time[-1], case.peak),
+                *case.warnings,
+                *false_alarm_warnings(case.scenario, summary),
+            ],
         }
+
+
+def _twin_alarms(case: Case, seed: int, left_out: list[int], until: float) -> list[Alarm]:
+    twin = case.twin(tuple(left_out))
+    assert twin is not None
+    return _alarms([(twin, seed)], int(np.searchsorted(twin.reference.time, until)) + 1)[0]
+
+
+def _alarms(batch: list[tuple[Case, int]], samples: int) -> list[list[Alarm]]:
+    """Of each run's first `samples`."""
+    reference = batch[0][0].reference
+    time, true, filters = reference.time[:samples], reference.true[:samples], reference.filters
+    changes = np.empty((len(batch), *true.shape))
+    for change, (case, seed) in zip(changes, batch, strict=True):
+        case.sensors.seed = seed
+        case.sensors.reset()
+        np.subtract(case.sensors.read(time, case.true[:samples]), true, out=change)
+    innovations = np.stack([block.response(changes) for block in filters], axis=1)
+    innovations += reference.innovations[:, :samples]
+    decision, margins = reference.decision, reference.margins[:samples]
+    thresholds, found = [block.rule.threshold for block in filters], []
+    for rows in innovations:
+        alarms = []
+        if np.abs(rows).max() > min(thresholds):
+            decision.reset()
+            flags = decision.advance(time, decision.sample_time, rows.T, margins)["alarm"]
+            alarms = read_alarms(time, flags, list(rows), thresholds)
+        found.append(alarms)
+    return found

@@ -47,9 +47,9 @@ def assemble(scenario: Scenario, log: "Measurements | None" = None) -> Rig:
     return rig
 
 
-def calibrated(scenario: Scenario, sample_time: float) -> Scenario:
-    """With the thresholds that its rate of false alarms stands for."""
-    return with_thresholds(scenario, sample_time, _detector_signals)
+def calibrated(scenario: Scenario, sample_time: float, is_log: bool = False) -> Scenario:
+    """With the thresholds that its rate of false alarms or its sensors call for."""
+    return with_thresholds(scenario, sample_time, _detector_signals, is_log)
 
 
 def _add_detector(
@@ -64,7 +64,10 @@ def _add_detector(
         else:
             own = scenario.detector.method.part_in(detectors.__name__)
             detector = own.attach(
-                diagram, calibrated(scenario, measured.sample_time), layout, measured
+                diagram,
+                calibrated(scenario, measured.sample_time, "log" in diagram.blocks),
+                layout,
+                measured,
             )
         for name in detector.blocks:
             measured.connect(diagram, name)

@@ -43,5 +43,6 @@ class Record:
             chosen["sensors.nodes"] = self.layout.places
         detector = self.scenario.detector
         if "thresholds_K" in self.summary and not detector.given(*THRESHOLD_KINDS):
-            chosen["detector.threshold_K"] = self.summary["thresholds_K"][0]
+            levels = self.summary["thresholds_K"]
+            chosen["detector.threshold_K"] = levels if len(set(levels)) > 1 else levels[0]
         return f"# Written by hotzone {version()}\n{to_toml(load(self.scenario, chosen))}"

@@ -1,14 +1,16 @@
 """A wired diagram, and where in it the results are found."""
 
+from collections.abc import Generator
 from dataclasses import dataclass, field
+from typing import Any
 
 from hotzone.blocks.cell.grid import Grid
 from hotzone.blocks.detectors.layout import SensorLayout
 from hotzone.scenarios.engine.diagram import Diagram
-from hotzone.scenarios.engine.simulation import Progress, Simulation
+from hotzone.scenarios.engine.simulation import Moment, Progress, Simulation
 from hotzone.scenarios.engine.trace import Trace
 from hotzone.scenarios.runs.detectors import Detector, Measured
-from hotzone.scenarios.runs.scoring import Truth
+from hotzone.scenarios.runs.scoring import MOST_TWINS, Truth
 from hotzone.scenarios.setup.scenario import Scenario
 
 
@@ -40,9 +42,15 @@ class Rig(Watched):
     scenario: Scenario
     layout: SensorLayout
     detector: Detector
+    moments: dict[float, Moment] = field(default_factory=dict)
+    """Of the last simulation, as each of its first faults started."""
 
     def simulate(
-        self, duration: float, sample_time: float, progress: Progress | None = None
+        self,
+        duration: float,
+        sample_time: float,
+        progress: Progress | None = None,
+        resume: Moment | None = None,
     ) -> Trace:
         wanted = [*self.columns.values(), *self.extra_columns.values(), *self.detector.record]
         with self.scenario.blaming():
@@ -51,6 +59,10 @@ class Rig(Watched):
                 for time in (truth.start_s, truth.stop_s):
                     if time < duration:
                         simulation.env.timeout(time)
+            # Users' blocks and FMUs may hold more than a moment does.
+            if resume is None and not (self.scenario.blocks or self.scenario.fmu):
+                for start in {truth.start_s for truth in (self.truths or [])[:MOST_TWINS]}:
+                    simulation.env.process(self._keep_moment(simulation, start))
             return simulation.run(
                 duration,
                 record=[port for port in [*wanted, self.limit_port] if isinstance(port, str)],
@@ -58,4 +70,10 @@ class Rig(Watched):
                 stepwise=self.detector.stepwise,
                 progress=progress,
                 overrun=True,
+                resume=resume,
             )
+
+    def _keep_moment(self, simulation: Simulation, time: float) -> Generator[Any, None, None]:
+        yield simulation.env.timeout(time)
+        if all(block.can_restore for block in self.diagram.blocks.values()):
+            self.moments[time] = simulation.moment()

@@ -1,5 +1,6 @@
 """From a scenario to its result."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,21 +9,25 @@ from numpy.typing import NDArray
 from hotzone.blocks.checks import InputError, require
 from hotzone.blocks.core import ZERO_CELSIUS
 from hotzone.blocks.detectors.decision import Decision
-from hotzone.scenarios.engine.simulation import Progress
+from hotzone.scenarios.engine.simulation import Moment, Progress
 from hotzone.scenarios.engine.threads import one_thread
 from hotzone.scenarios.engine.trace import Trace
 from hotzone.scenarios.formats.versions import SUMMARY_FORMAT, version
 from hotzone.scenarios.runs.assembly import assemble
 from hotzone.scenarios.runs.detectors import numbered
+from hotzone.scenarios.runs.detectors.thresholds import threshold_warnings
+from hotzone.scenarios.runs.false_alarms import false_alarm_warnings
 from hotzone.scenarios.runs.record import Field
 from hotzone.scenarios.runs.result import Result
 from hotzone.scenarios.runs.rig import Rig
-from hotzone.scenarios.runs.scoring import Truth, score
+from hotzone.scenarios.runs.scoring import Alarm, Truth, Twin, score
+from hotzone.scenarios.setup.cautions import cautions
+from hotzone.scenarios.setup.loading import load
 from hotzone.scenarios.setup.scenario import Scenario
 
 MODEL_LIMIT_C = 120.0
 """Above this a real cell starts to make heat of its own, which the model leaves out."""
-_MAX_EVENTS = 100
+_MAX_EVENTS, _NEVER = 100, 2e9
 
 
 @one_thread()
@@ -32,16 +37,38 @@ def run(scenario: Scenario, *, via_fmu: bool = False, progress: Progress | None 
     if scenario.duration_s is None:
         raise InputError(f"{scenario.source}: duration_s: is missing; expected the run's seconds")
     rig = assemble(scenario)
+    timing = scenario.duration_s, scenario.sample_time_s
     if not via_fmu:
-        return run_rig(rig, scenario.duration_s, scenario.sample_time_s, progress)
+        return run_rig(rig, *timing, progress, partial(_twin, scenario, rig.moments))
     from hotzone.scenarios.runs.imported.round_trip import as_own_fmus
 
     with as_own_fmus(rig):
-        return run_rig(rig, scenario.duration_s, scenario.sample_time_s, progress)
+        return run_rig(rig, *timing, progress, partial(_twin, scenario, {}))
+
+
+def _twin(
+    scenario: Scenario, moments: dict[float, Moment], left_out: list[int], until: float
+) -> list[Alarm]:
+    """Until those faults start it is the same run, so it carries on from there where it can."""
+    keys = [f"faults.{n}" for n in range(1, len(scenario.faults) + 1)]
+    keys += [f"sensors.faults.{n}" for n in range(1, len(scenario.sensors.faults) + 1)]
+    # Put off, not removed, so that every block has the same state.
+    rig = assemble(load(scenario, {f"{keys[index]}.start_s": _NEVER for index in left_out}))
+    start = min([*scenario.faults, *scenario.sensors.faults][index].start_s for index in left_out)
+    before = [time for time in moments if time <= start]
+    stop = min(until + scenario.sample_time_s, scenario.duration_s or 0.0)
+    trace = rig.simulate(
+        stop, scenario.sample_time_s, None, moments[max(before)] if before else None
+    )
+    return rig.detector.findings(trace).alarms
 
 
 def run_rig(
-    rig: Rig, duration: float, sample_time: float, progress: Progress | None = None
+    rig: Rig,
+    duration: float,
+    sample_time: float,
+    progress: Progress | None = None,
+    twin: Twin | None = None,
 ) -> Result:
     """Run any wired rig, simulated or replayed, and gather its signals and summary."""
     scenario = rig.scenario
@@ -60,7 +87,7 @@ def run_rig(
         "alarms": [alarm.as_json() for alarm in findings.alarms],
     }
     if rig.truths is not None:
-        summary |= score(findings.alarms, rig.truths, scenario.output.grace_s)
+        summary |= score(findings.alarms, rig.truths, scenario.output.grace_s, twin)
     readings = {name: rows for name, rows in measured.items() if name.startswith("sensor_")}
     field = None
     if rig.field_port and rig.field_grid:
@@ -87,6 +114,7 @@ def run_rig(
     }
     if rig.truths is not None:
         summary["warnings"] += fault_warnings(rig.truths, summary["duration_s"], peak)
+    summary["warnings"] += scenario_warnings(scenario, summary, sample_time)
     return Result(summary, signals, scenario, rig.layout, field, findings.details)
 
 
@@ -139,7 +167,7 @@ def _warnings(
     events: list[dict[str, Any]],
     sensor_cells: list[int] | None,
 ) -> list[str]:
-    warnings, detector = [], rig.scenario.detector
+    warnings = []
     for direction, limit in (
         ("discharge", "empty or at its lowest"),
         ("charge", "full or at its highest"),
@@ -158,11 +186,14 @@ def _warnings(
                 f"Sensor {sensor + 1}{of_cell} gave no reading "
                 f"in {missing:,} of {len(rows):,} samples. Its zone was not watched then."
             )
-    # A fitted setup holds the calibration of both detectors, and is no cause for a warning.
-    is_fitted = "uncertainty" in detector.model_fields_set
-    if not detector.method.has_thresholds and detector.threshold_K is not None and not is_fitted:
-        warnings.append(f"detector.threshold_K has no effect on the {detector.kind} detector.")
     return warnings
+
+
+def scenario_warnings(scenario: Scenario, summary: dict[str, Any], sample_time: float) -> list[str]:
+    is_log = "faults" not in summary
+    period = sample_time if is_log else scenario.sensor_period
+    warnings = cautions(scenario, is_log) + threshold_warnings(scenario, summary, period)
+    return warnings + false_alarm_warnings(scenario, summary)
 
 
 def fault_warnings(truths: list[Truth], duration: float, peak: float) -> list[str]:

@@ -1,12 +1,17 @@
 """Alarms against the faults that were injected."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from hotzone.blocks.core import TIME_TOLERANCE
 
 AlarmKind = Literal["hot-spot", "cell-wide", "sensor"]
+MOST_TWINS = 8
+"""Up to this many faults each have a twin without them. More share one that has no fault."""
+_SOON_AFTER = 0.25
+"""A fault that brings an alarm forward by less than this part of its delay has not caused it."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,12 +59,18 @@ class Truth:
         return here and alarm.kind == self.kind and self.zone in (None, alarm.zone)
 
 
-def score(alarms: Sequence[Alarm], truths: Sequence[Truth], grace_s: float) -> dict[str, Any]:
+Twin = Callable[[list[int], float], Sequence[Alarm]]
+"""The alarms up to a time, in the same run without the faults of these indices."""
+
+
+def score(
+    alarms: Sequence[Alarm], truths: Sequence[Truth], grace_s: float, twin: Twin | None = None
+) -> dict[str, Any]:
     """The `faults`, `sensor_faults` and `false_alarms` of a summary.
 
     A fault is detected by the first alarm in its time that names it, or that names no other fault
-    of that time. It is isolated if that alarm names it, and no stray one starts along with it.
-    An alarm that no fault could have caused is false.
+    of that time, and that its `twin` does not raise. It is isolated if that alarm names it, and no
+    stray one starts along with it. An alarm that no fault could have caused is false.
     """
     ordered = sorted(alarms, key=lambda alarm: alarm.time_s)
     suspects = [[truth for truth in truths if truth.could_cause(a, grace_s)] for a in ordered]
@@ -68,8 +79,9 @@ def score(alarms: Sequence[Alarm], truths: Sequence[Truth], grace_s: float) -> d
         for alarm, causes in zip(ordered, suspects, strict=True)
     ]
     scores: dict[str, Any] = {"faults": [], "sensor_faults": []}
-    for truth in truths:
-        evidence = [
+    twins = _Twins(twin, truths)
+    for index, truth in enumerate(truths):
+        candidates = [
             alarm
             for alarm, unclaimed in zip(ordered, stray, strict=True)
             if truth.could_cause(alarm, grace_s)
@@ -78,7 +90,11 @@ def score(alarms: Sequence[Alarm], truths: Sequence[Truth], grace_s: float) -> d
                 or (unclaimed and _may_reveal(truth, alarm, truths, grace_s))
             )
         ]
-        first = [alarm for alarm in evidence if alarm.time_s == evidence[0].time_s]
+        first: list[Alarm] = []
+        for alarm in candidates:
+            if first and alarm.time_s > first[0].time_s:
+                break
+            first += [] if twins.raises(index, alarm) else [alarm]
         scores["sensor_faults" if truth.kind == "sensor" else "faults"].append(
             {
                 "start_s": truth.start_s,
@@ -94,6 +110,31 @@ def score(alarms: Sequence[Alarm], truths: Sequence[Truth], grace_s: float) -> d
         )
     scores["false_alarms"] = sum(not causes for causes in suspects)
     return scores
+
+
+class _Twins:
+    """Runs a twin only as far as its first alarm needs, and to the end if that was not enough."""
+
+    def __init__(self, twin: Twin | None, truths: Sequence[Truth]) -> None:
+        self._twin, self._truths = twin, truths
+        self._known: dict[int | None, tuple[float, Sequence[Alarm]]] = {}
+
+    def raises(self, index: int, alarm: Alarm) -> bool:
+        if self._twin is None:
+            return False
+        until = alarm.time_s + _SOON_AFTER * (alarm.time_s - self._truths[index].start_s)
+        key = index if len(self._truths) <= MOST_TWINS else None
+        if key not in self._known or self._known[key][0] < until:
+            stop = math.inf if key in self._known else until
+            left_out = [*range(len(self._truths))] if key is None else [key]
+            self._known[key] = stop, self._twin(left_out, stop)
+        return any(
+            other.time_s <= until + TIME_TOLERANCE
+            and (other.cleared_s is None or other.cleared_s > alarm.time_s)
+            and (other.cell, other.kind == "sensor") == (alarm.cell, alarm.kind == "sensor")
+            and (other.zone == alarm.zone or None in (other.zone, alarm.zone))
+            for other in self._known[key][1]
+        )
 
 
 def _may_reveal(truth: Truth, alarm: Alarm, truths: Sequence[Truth], grace_s: float) -> bool:

@@ -58,7 +58,7 @@ class DetectorTable(ZoneFilterKeys, LikelihoodKeys):
     kind: Literal[*KINDS] = next(iter(KINDS))  # type: ignore[valid-type]
     false_alarms_per_hour: Annotated[float, Field(ge=1e-9, le=3600)] | None = None
     sensor_offsets_K: Number | list[Number] = 0.0
-    entropic_heat: bool = False
+    entropic_heat: bool = True
 
     @model_validator(mode="after")
     def _one_threshold(self) -> Self:
@@ -75,6 +75,11 @@ class DetectorTable(ZoneFilterKeys, LikelihoodKeys):
         """The keys of the other kinds. They are allowed, so that one file serves all."""
         others = (kind.keys for kind in KINDS.values() if kind is not self.method)
         return [key for keys in others for key in keys.__pydantic_fields__]
+
+    @property
+    def is_fitted(self) -> bool:
+        """Then it holds the calibration of every kind."""
+        return "uncertainty" in self.model_fields_set and self.threshold_K is not None
 
     @property
     def blind_s(self) -> float:
