@@ -134,10 +134,21 @@ class LikelihoodDetector(Block):
         design = self.design
         return Health(state, self.noise_std, self.resolution, design.period, design.margin)
 
-    def advance(self, t: Array, dt: Steps, *args: Array, **inputs: Array) -> Signals:
+    def advance(
+        self,
+        t: Array,
+        dt: Steps,
+        reading: Array,
+        current: Array,
+        voltage: Array,
+        ambient: Array,
+        extra_heat: Array | None = None,
+        unknown_heat: Array | None = None,
+    ) -> Signals:
         state, design, sensors = self.state, self.design, self.design.sensors
         ends = np.arange(self.window - 1 - int(state["filled"]), len(t), self.window)
-        count, (unread, updates) = len(ends), gather(self, *args, **inputs)
+        unread, updates = gather(self, reading, current, voltage, ambient, extra_heat, unknown_heat)
+        count = len(ends)
         table = np.zeros((count + 1, len(state["latest"])))
         table[0], table[1 : len(unread) + 1, :sensors] = state["latest"], unread
         if updates:
