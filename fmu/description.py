@@ -6,16 +6,18 @@ import uuid
 from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
 from importlib.metadata import version
-from itertools import accumulate
 from xml.etree.ElementTree import Element
+
+import numpy as np
 
 from hotzone.blocks.core import ZERO_CELSIUS
 from hotzone.fmu.archive import add, attribute_texts, xml_bytes
 from hotzone.fmu.units import parse_unit
-from hotzone.fmu.variables import Variable
+from hotzone.fmu.variables import Variable, offsets
 
 _FMI3_TYPES = {"Real": "Float64", "Integer": "Int32", "Boolean": "Boolean"}
 _MAX_LISTED_DEPENDENCIES, _SHORT_LIST = 100_000, 100
+_STATE, _DERIVATIVE, _INDICATOR = "state", "der(state)", "event_indicator"
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,20 @@ class Description:
     experiment: Experiment
     fmi: int
 
+    def with_states(self, count: int) -> "Description":
+        """With what Model Exchange shows of that many continuous states, in the runtime's order."""
+        locals_ = (
+            (_STATE, "Change since the start: of each node's temperature, then the rest", (count,)),
+            (_DERIVATIVE, "Rate of change of the state", (count,)),
+            (_INDICATOR, "Negative while a limit of charge or voltage is due to change", ()),
+        )
+        added = [Variable(name, "local", "", text, np.zeros(shape)) for name, text, shape in locals_]
+        return replace(self, variables=(*self.variables, *added)) if count else self
+
+    @property
+    def _has_states(self) -> bool:
+        return self.variables[-1].role == "local"
+
     def token(self, *contents: bytes) -> str:
         """A GUID that changes with the variables and with the contents."""
         digest = hashlib.sha256(f"{generation_tool()} {replace(self, variables=())}".encode())
@@ -45,7 +61,8 @@ class Description:
         return f"{{{uuid.UUID(bytes=digest.digest()[:16], version=4)}}}"
 
     def xml(self, token: str, *, source: str | None = None, can_restore: bool = True) -> bytes:
-        """`source` is the C file that builds the FMU. Without one, it needs Python."""
+        """`source` is the C file that builds the FMU. Without one, it needs Python, and has no Model
+        Exchange."""
         old = self.fmi == 2
         header = {
             "fmiVersion": f"{self.fmi}.0",
@@ -54,21 +71,25 @@ class Description:
             "description": self.summary or None,
             "generationTool": generation_tool(),
             "variableNamingConvention": "structured",
-            "numberOfEventIndicators": 0 if old else None,
+            "numberOfEventIndicators": int(self._has_states) if old else None,
         }
         root = Element("fmiModelDescription", attribute_texts(header))
         state = "FMUstate" if old else "FMUState"
-        interface = add(
-            root,
-            "CoSimulation",
-            modelIdentifier=self.name,
-            needsExecutionTool=source is None,
-            canHandleVariableCommunicationStepSize=True,
-            canNotUseMemoryManagementFunctions=True if old else None,
-            **{f"canGetAndSet{state}": can_restore, f"canSerialize{state}": can_restore},
-        )
-        if source and old:
-            add(add(interface, "SourceFiles"), "File", name=source)
+        common = {
+            "modelIdentifier": self.name,
+            "needsExecutionTool": source is None,
+            "canNotUseMemoryManagementFunctions": True if old else None,
+            f"canGetAndSet{state}": can_restore,
+            f"canSerialize{state}": can_restore,
+        }
+        interfaces: dict[str, dict[str, object]] = {
+            "ModelExchange": {"completedIntegratorStepNotNeeded": True if old else None},
+            "CoSimulation": {"canHandleVariableCommunicationStepSize": True},
+        }
+        for tag in interfaces if source else ["CoSimulation"]:
+            interface = add(root, tag, **common, **interfaces[tag])
+            if source and old:
+                add(add(interface, "SourceFiles"), "File", name=source)
         self._add_units(root)
         categories = add(root, "LogCategories")
         for kind in ("Warning", "Error"):
@@ -91,25 +112,22 @@ class Description:
                 add(element, "DisplayUnit", name="Ah", factor=1 / 3600)
 
     def _add_fmi2(self, listed: Element, structure: Element) -> None:
-        firsts = accumulate((variable.start.size for variable in self.variables), initial=1)
-        indices = {}
-        for variable, first in zip(self.variables, firsts, strict=False):
-            indices[variable.name] = range(first, first + variable.start.size)
-            elements = zip(variable.element_names, variable.start.flat, strict=True)
-            for reference, (name, start) in enumerate(elements, first - 1):
-                scalar = add(listed, "ScalarVariable", **_identity(variable, name, reference))
-                add(scalar, variable.type, **_value(variable, [start]))
-        for tag in ("Outputs", "InitialUnknowns"):
-            unknowns = add(structure, tag)
-            for output, knowns in self._dependencies(initial=tag != "Outputs"):
-                reaching = [index for name in knowns for index in indices[name]]
-                # No list at all means every input. That is safe, and spares a long list for each
-                # element of a long array, which would grow with the square of a pack's cells.
-                is_long = len(reaching) * output.start.size > _MAX_LISTED_DEPENDENCIES
-                is_long &= len(reaching) > _SHORT_LIST
-                text = None if is_long else " ".join(map(str, reaching))
-                for index in indices[output.name]:
-                    add(unknowns, "Unknown", index=index, dependencies=text)
+        places = offsets(self.variables)
+        for variable in self.variables:
+            for index, reference in enumerate(places[variable.name]):
+                identity = _identity(variable, variable.element_names[index], reference)
+                value = _value(variable, [variable.start.flat[index]])
+                if variable.name == _DERIVATIVE:
+                    value["derivative"] = places[_STATE][index] + 1
+                add(add(listed, "ScalarVariable", **identity), variable.type, **value)
+        for tag, unknowns in self._structure().items():
+            if tag == "EventIndicator" or not unknowns:
+                continue
+            parent = add(structure, "Derivatives" if "Derivative" in tag else f"{tag}s")
+            for unknown, knowns in unknowns:
+                texts = _dependency_lists(unknown, knowns, places)
+                for place, text in zip(places[unknown.name], texts, strict=True):
+                    add(parent, "Unknown", index=place + 1, dependencies=text)
 
     def _add_fmi3(self, listed: Element, structure: Element) -> None:
         time = {"causality": "independent", "variability": "continuous", "unit": "s"}
@@ -118,28 +136,56 @@ class Description:
         for variable in self.variables:
             identity = _identity(variable, variable.name, references[variable.name])
             value = _value(variable, variable.start.flat)
+            if variable.name == _DERIVATIVE:
+                value["derivative"] = references[_STATE]
             element = add(listed, _FMI3_TYPES[variable.type], **identity, **value)
             if variable.start.ndim:
                 add(element, "Dimension", start=variable.start.size)
-        for tag in ("Output", "InitialUnknown"):
-            for output, knowns in self._dependencies(initial=tag != "Output"):
-                text = " ".join(str(references[name]) for name in knowns)
-                add(structure, tag, valueReference=references[output.name], dependencies=text)
+        for tag, unknowns in self._structure().items():
+            for unknown, knowns in unknowns:
+                text = None if knowns is None else " ".join(str(references[x]) for x in knowns)
+                add(structure, tag, valueReference=references[unknown.name], dependencies=text)
 
-    def _dependencies(self, initial: bool) -> list[tuple[Variable, list[str]]]:
-        """Each output, with the variables that reach it at the same instant, in their order."""
-        return [
-            (
-                output,
-                [
-                    known.name
-                    for known in self.variables
-                    if known.name in output.depends_on or (initial and known.role == "parameter")
-                ],
-            )
-            for output in self.variables
-            if output.role == "output"
-        ]
+    def _structure(self) -> dict[str, list[tuple[Variable, list[str] | None]]]:
+        """Each unknown, with the variables that reach it at the same instant. None means all."""
+
+        def reaching(output: Variable, is_initial: bool) -> list[str]:
+            return [
+                known.name
+                for known in self.variables
+                if known.name in output.depends_on
+                or (is_initial and known.role == "parameter")
+                or (not is_initial and known.role == "local" and known.name == _STATE)
+            ]
+
+        outputs = [variable for variable in self.variables if variable.role == "output"]
+        state, rate, indicator = (
+            ([variable] for variable in self.variables[-3:]) if self._has_states else ([], [], [])
+        )
+        return {
+            "Output": [(v, reaching(v, False)) for v in outputs],
+            "ContinuousStateDerivative": [(v, None) for v in rate],
+            "InitialUnknown": [
+                *((v, reaching(v, True)) for v in outputs),
+                *((v, []) for v in state),
+                *((v, None) for v in rate),
+            ],
+            "EventIndicator": [(v, None) for v in indicator],
+        }
+
+
+def _dependency_lists(
+    unknown: Variable, knowns: list[str] | None, places: dict[str, range]
+) -> list[str | None]:
+    """FMI 2's, one for each element."""
+    size = unknown.start.size
+    if unknown.name == "temperature" and knowns == [_STATE]:
+        return [str(place + 1) for place in places[_STATE][:size]]
+    reaching = [place + 1 for name in knowns or () for place in places[name]]
+    # No list at all means every input. That is safe, and spares a long list for each
+    # element of a long array, which would grow with the square of a pack's cells.
+    is_long = len(reaching) * size > _MAX_LISTED_DEPENDENCIES and len(reaching) > _SHORT_LIST
+    return [None if knowns is None or is_long else " ".join(map(str, reaching))] * size
 
 
 def generation_tool() -> str:
@@ -148,12 +194,13 @@ def generation_tool() -> str:
 
 def _identity(variable: Variable, name: str, reference: int) -> dict[str, object]:
     changing = "continuous" if variable.type == "Real" else "discrete"
+    setting = "tunable" if variable.tunable else "fixed"
     return {
         "name": name,
         "valueReference": reference,
         "description": variable.meaning or None,
         "causality": variable.role,
-        "variability": "fixed" if variable.role == "parameter" else changing,
+        "variability": setting if variable.role == "parameter" else changing,
     }
 
 
@@ -171,4 +218,5 @@ def _value(variable: Variable, starts: Iterable[float]) -> dict[str, object]:
             "displayUnit": "degC" if variable.is_temperature else {"C": "Ah"}.get(variable.unit),
             "relativeQuantity": variable.relative or None,
         }
-    return value if variable.role == "output" else value | {"start": " ".join(map(text, starts))}
+    is_computed = variable.role in ("output", "local")
+    return value if is_computed else value | {"start": " ".join(map(text, starts))}

@@ -10,15 +10,18 @@ from hotzone.blocks.checks import require
 from hotzone.blocks.core import Block
 from hotzone.fmu.archive import write_file, zip_bytes
 from hotzone.fmu.description import Description, Experiment
-from hotzone.fmu.models import model_of, variables_of
+from hotzone.fmu.models import model_of, variables_of, without_model
 from hotzone.fmu.native.compilers import find_compilers
 from hotzone.fmu.native.package import native_files
 from hotzone.fmu.python.package import python_files, python_platforms
+from hotzone.fmu.subsystem import Subsystem
 from hotzone.fmu.variables import IDENTIFIER, Variable
 
 Backend: TypeAlias = Literal["auto", "native", "python"]
+Target: TypeAlias = Literal["openmodelica"]
 
 _NO_COMPILER = "no C compiler was found (install gcc or clang, or `pip install ziglang`)"
+_NEEDS_NATIVE = "OpenModelica imports Model Exchange only, which needs the native back end"
 
 
 @dataclass(frozen=True)
@@ -28,11 +31,18 @@ class Options:
     cross: bool = True
     """Build for Linux, Windows and macOS if ziglang is installed."""
     experiment: Experiment = Experiment()  # noqa: RUF009
+    target: Target | None = None
+    """The tool whose importer the variables are fitted to."""
 
     def __post_init__(self) -> None:
         known = get_args(Backend)
         require(self.backend in known, f"the back end is {self.backend!r}: expected one of {known}")
         require(self.fmi in (2, 3), f"the FMI version is {self.fmi!r}: expected 2 or 3")
+        if self.target is not None:
+            tools = get_args(Target)
+            require(self.target in tools, f"the tool is {self.target!r}: expected one of {tools}")
+            require(self.fmi == 2, "OpenModelica imports FMI 2 only")
+            require(self.backend != "python", f"{_NEEDS_NATIVE}, and not the Python one")
 
 
 @dataclass(frozen=True)
@@ -77,16 +87,19 @@ def identifier(text: str) -> str:
 
 def build_fmu(block: Block, name: str, options: Options) -> Fmu:
     experiment = replace(options.experiment, step=block.sample_time or options.experiment.step)
-    summary = inspect.cleandoc(type(block).__doc__ or "").partition("\n")[0].replace("`", "")
-    description = Description(name, summary, variables_of(block), experiment, options.fmi)
-    model, reason = model_of(block), ""
+    variables = variables_of(block)
+    if options.target:
+        variables = tuple(map(_for_openmodelica, variables))
+    description = Description(name, _summary(block), variables, experiment, options.fmi)
+    model, foreign, reason = model_of(block), without_model(block), ""
     if options.backend != "python":
-        compilers = find_compilers(options.cross) if model else ()
+        compilers = () if foreign else find_compilers(options.cross)
         if model and compilers:
             content = zip_bytes(native_files(block, model, description, compilers))
             platforms = tuple(compiler.platform for compiler in compilers)
-            return Fmu(name, content, description.variables, "native", "", platforms)
-        reason = _NO_COMPILER if model else f"{type(block).__name__} has no native model"
+            return Fmu(name, content, variables, "native", "", platforms)
+        reason = f"{type(foreign).__name__} has no native model" if foreign else _NO_COMPILER
+        require(not options.target, f"{name}: {_NEEDS_NATIVE}, but {reason}")
         require(options.backend == "auto", f"{name} can't be exported natively: {reason}")
     require(
         options.fmi == 2,
@@ -94,4 +107,17 @@ def build_fmu(block: Block, name: str, options: Options) -> Fmu:
         + (f", and {reason}" if reason else ""),
     )
     content = zip_bytes(python_files(block, description))
-    return Fmu(name, content, description.variables, "python", reason, python_platforms())
+    return Fmu(name, content, variables, "python", reason, python_platforms())
+
+
+def _summary(block: Block) -> str:
+    text = block.summary if isinstance(block, Subsystem) else type(block).__doc__
+    return inspect.cleandoc(text or "").partition("\n")[0].replace("`", "")
+
+
+def _for_openmodelica(variable: Variable) -> Variable:
+    """Its importer garbles Booleans, hands on an Integer input only at the next event, and gives
+    a tunable parameter no value."""
+    if variable.type == "Boolean":
+        return replace(variable, type="Integer" if variable.role == "output" else "Real")
+    return replace(variable, tunable=False)

@@ -1,7 +1,6 @@
 """An SSP 1.0 package: FMI 2 FMUs and the wires between them."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
 from itertools import chain
 from xml.etree.ElementTree import Element
 
@@ -10,7 +9,8 @@ from hotzone.fmu.archive import add, attribute_texts, xml_bytes, zip_bytes
 from hotzone.fmu.description import Experiment, generation_tool
 from hotzone.fmu.export import Fmu
 from hotzone.fmu.units import parse_unit
-from hotzone.fmu.variables import VALIDITY_SUFFIX, Variable
+from hotzone.fmu.variables import Variable
+from hotzone.fmu.wires import Wire, links
 
 LONG_ARRAY = 256
 """Past this many elements, an SSP holds only those in use: libcosim's time to load one grows
@@ -20,37 +20,27 @@ _NAMESPACES = {
     "xmlns:ssd": "http://ssp-standard.org/SSP1/SystemStructureDescription",
     "xmlns:ssc": "http://ssp-standard.org/SSP1/SystemStructureCommon",
     "xmlns:osp": "http://opensimulationplatform.com/SSP/OSPAnnotations",
+    "xmlns:oms": "https://raw.githubusercontent.com/OpenModelica/OMSimulator/master/schema/oms.xsd",
 }
-
-
-@dataclass(frozen=True)
-class Terminal:
-    """A port of an FMU, or some of its elements, counted from 0."""
-
-    fmu: str
-    port: str
-    elements: Sequence[int] | None = None
-
-
-@dataclass(frozen=True)
-class _Connector:
-    fmu: str
-    name: str
-    variable: Variable
 
 
 def build_ssp(
     name: str,
     fmus: Sequence[Fmu],
-    wires: Iterable[tuple[Terminal, Terminal]],
+    wires: Iterable[Wire],
     experiment: Experiment,
 ) -> bytes:
     """Every output but a long array is a connector, and so is each end of a wire.
 
     An input with no wire is none, so it keeps its start value.
     """
-    variables = {(fmu.name, v.name): v for fmu in fmus for v in fmu.variables}
-    links = [link for source, target in wires for link in _links(variables, source, target)]
+    pairs = list(links({fmu.name: fmu.variables for fmu in fmus}, wires))
+    for start, end in pairs:
+        require(
+            start.variable.type == end.variable.type,
+            f"an SSP can't wire the {start.variable.type} {start.fmu}.{start.variable.name} to the "
+            f"{end.variable.type} {end.fmu}.{end.variable.name}: make both ports flags, or neither",
+        )
     connectors = {
         fmu.name: {
             e: v
@@ -60,7 +50,7 @@ def build_ssp(
         }
         for fmu in fmus
     }
-    for end in chain.from_iterable(links):
+    for end in chain.from_iterable(pairs):
         connectors[end.fmu][end.name] = end.variable
 
     header = {**_NAMESPACES, "version": "1.0", "name": name, "generationTool": generation_tool()}
@@ -69,9 +59,9 @@ def build_ssp(
     components = add(system, "ssd:Elements")
     for fmu in fmus:
         _add_component(components, fmu.name, connectors[fmu.name])
-    if links:
+    if pairs:
         connections = add(system, "ssd:Connections")
-        for start, end in links:
+        for start, end in pairs:
             ends = {"endElement": end.fmu, "endConnector": end.name}
             add(
                 connections,
@@ -80,6 +70,7 @@ def build_ssp(
                 startConnector=start.name,
                 **ends,
             )
+    _add_master(system, experiment)
     _add_units(
         root, {v.unit for each in connectors.values() for v in each.values() if _has_unit(v)}
     )
@@ -88,31 +79,15 @@ def build_ssp(
     return zip_bytes({"SystemStructure.ssd": xml_bytes(root), **files})
 
 
-def _links(
-    variables: dict[tuple[str, str], Variable], source: Terminal, target: Terminal
-) -> Iterator[tuple[_Connector, _Connector]]:
-    def connectors(end: Terminal, suffix: str) -> list[_Connector]:
-        variable = variables[end.fmu, end.port + suffix]
-        chosen = range(variable.start.size) if end.elements is None else end.elements
-        return [_Connector(end.fmu, variable.element_names[index], variable) for index in chosen]
-
-    start, end = variables[source.fmu, source.port], variables[target.fmu, target.port]
-    require(
-        start.type == end.type,
-        f"an SSP can't wire the {start.type} {source.fmu}.{source.port} to the {end.type} "
-        f"{target.fmu}.{target.port}: make both ports flags, or neither",
-    )
-    for suffix in ("", VALIDITY_SUFFIX) if start.has_validity and end.has_validity else ("",):
-        yield from zip(connectors(source, suffix), connectors(target, suffix), strict=True)
-
-
 def _has_unit(variable: Variable) -> bool:
     return variable.type == "Real" and bool(variable.unit)
 
 
 def _add_component(parent: Element, name: str, connectors: dict[str, Variable]) -> None:
     source, kind = f"resources/{name}.fmu", "application/x-fmu-sharedlibrary"
-    component = add(parent, "ssd:Component", name=name, source=source, type=kind)
+    component = add(
+        parent, "ssd:Component", name=name, source=source, type=kind, implementation="CoSimulation"
+    )
     if connectors:
         listed = add(component, "ssd:Connectors")
         for element, variable in connectors.items():
@@ -129,6 +104,19 @@ def _add_units(root: Element, names: set[str]) -> None:
             add(
                 add(units, "ssc:Unit", name=name), "ssc:BaseUnit", **unit.attributes if unit else {}
             )
+
+
+def _add_master(system: Element, experiment: Experiment) -> None:
+    """OMSimulator runs no system that lacks this annotation, which must be its last child."""
+    note = add(add(system, "ssd:Annotations"), "ssc:Annotation", type="org.openmodelica")
+    add(
+        add(add(note, "oms:Annotations"), "oms:SimulationInformation"),
+        "oms:FixedStepMaster",
+        description="oms-ma",
+        stepSize=experiment.step,
+        absoluteTolerance=1e-4,
+        relativeTolerance=1e-4,
+    )
 
 
 def _add_experiment(root: Element, experiment: Experiment) -> None:

@@ -38,6 +38,8 @@ class Model(Generic[B]):
     """The FMU warns of a longer communication step, in seconds."""
     used_elements: Callable[[B], Mapping[str, set[int]]] = lambda block: {}
     """For ports that are mostly idle, the elements that are read or can change, counted from 0."""
+    parts: Callable[[B], Sequence[Block]] = lambda block: ()
+    """The blocks that run inside this one, each by its own model."""
 
 
 def model_of(block: Block) -> Model[Any] | None:
@@ -48,6 +50,19 @@ def variables_of(block: Block) -> tuple[Variable, ...]:
     """The variables of the block's FMU, which are the same in both back ends."""
     model = model_of(block)
     return port_variables(block, model.parameters(block) if model else ())
+
+
+def sources_of(block: Block) -> tuple[str, ...]:
+    """The C files of the block and of its parts, its own first."""
+    model = model_of(block)
+    inner = (file for part in model.parts(block) for file in sources_of(part)) if model else ()
+    return (model.source, *sorted(set(inner))) if model else ()
+
+
+def without_model(block: Block) -> Block | None:
+    """The block, or the first of its parts, that has no native model."""
+    model = model_of(block)
+    return next((p for p in model.parts(block) if not model_of(p)), None) if model else block
 
 
 def nonzero_entries(matrix: Array) -> Array:

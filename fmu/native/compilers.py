@@ -1,14 +1,14 @@
-"""Finding C compilers, and building a model's library with one."""
+"""Finding C compilers, and building an FMU's library with one."""
 
 import os
 import platform
-import re
 import shlex
 import shutil
 import struct
 import subprocess
 import sys
 import tempfile
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cache, partial
@@ -16,15 +16,10 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from hotzone.blocks.checks import InputError
+from hotzone.fmu.native.sources import kind_name, source_paths
 
-MAIN_FILE = "all.c"
-
-_PACKAGE = Path(__file__).resolve().parent.parent
-_RUNTIME = _PACKAGE / "native" / "runtime"
-_FOLDERS = (*(_PACKAGE / "models" / kind for kind in ("plant", "detectors", "sources")), _RUNTIME)
-_INCLUDE = re.compile(rb'^#include "([\w.]+)"', re.MULTILINE)
 # Without fused multiply-adds, every processor rounds alike.
-_FLAGS = ("-std=c99", "-O3", "-ffp-contract=off", "-fvisibility=hidden", "-shared")
+_FLAGS = ("-std=c99", "-O3", "-g0", "-ffp-contract=off", "-fvisibility=hidden")
 _ZIG_TARGETS = {
     "x86_64-linux": "x86_64-linux-gnu.2.17",
     "x86_64-windows": "x86_64-windows-gnu",
@@ -41,6 +36,10 @@ class Compiler:
     command: tuple[str, ...]
     platform: str
     """What it builds for, in FMI 3's words."""
+
+    @property
+    def system(self) -> str:
+        return self.platform.partition("-")[2]
 
 
 def this_platform() -> str:
@@ -72,22 +71,6 @@ def find_compilers(cross: bool) -> tuple[Compiler, ...]:
     return tuple(found.values())
 
 
-def source_files(model_file: str, fmi: int) -> dict[str, bytes]:
-    """One main file and all that it includes, but for the FMI headers, which importers supply."""
-    files = {MAIN_FILE: f'#include "{model_file}"\n#include "fmi{fmi}.c"\n'.encode()}
-    unread = [MAIN_FILE]
-    while unread:
-        for name in map(bytes.decode, _INCLUDE.findall(files[unread.pop()])):
-            if (path := _find(name)) and name not in files:
-                files[name] = path.read_bytes()
-                unread.append(name)
-    return files
-
-
-def _find(name: str) -> Path | None:
-    return next((folder / name for folder in _FOLDERS if (folder / name).is_file()), None)
-
-
 def fmi_headers() -> Path:
     """The folder of the standard's headers, found without the cost of importing FMPy."""
     spec = find_spec("fmpy")
@@ -97,14 +80,14 @@ def fmi_headers() -> Path:
 
 
 def binaries(
-    name: str, model_file: str, fmi: int, compilers: tuple[Compiler, ...]
+    name: str, model_files: tuple[str, ...], fmi: int, compilers: tuple[Compiler, ...]
 ) -> dict[str, bytes]:
     """The FMU's libraries, by their path in the archive."""
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        libraries = list(pool.map(partial(_library, model_file, fmi), compilers))
+        libraries = list(pool.map(partial(_library, model_files, fmi), compilers))
     folders: dict[str, list[bytes]] = {}
     for compiler, library in zip(compilers, libraries, strict=True):
-        folder, system = compiler.platform, compiler.platform.partition("-")[2]
+        folder, system = compiler.platform, compiler.system
         # FMI 2's folders name no processor, so x86-64 takes them where there are two.
         has_rival = any(other.platform == f"x86_64-{system}" != folder for other in compilers)
         if fmi == 2 and (system == "darwin" or not has_rival):
@@ -126,20 +109,49 @@ def _works(command: tuple[str, ...]) -> bool:
 
 
 @cache
-def _library(model_file: str, fmi: int, compiler: Compiler) -> bytes:
+def _library(model_files: tuple[str, ...], fmi: int, compiler: Compiler) -> bytes:
     """It holds no numbers, so it serves every block of its kind."""
-    system = compiler.platform.partition("-")[2]
-    output = Path(model_file).stem + _SUFFIXES.get(system, ".so")
-    extra = {"windows": ["-s"], "darwin": ["-g0"]}.get(system, ["-s", "-fPIC", "-lm"])
-    # What MAIN_FILE says, but from the installed files: zig's cache knows them by their paths.
-    sources = ["-include", str(_find(model_file)), str(_RUNTIME / f"fmi{fmi}.c")]
-    headers = [f"-I{folder}" for folder in (*_FOLDERS, fmi_headers())]
-    command = [*compiler.command, *_FLAGS, *headers, *sources, "-o", output, *extra]
+    kinds = [kind_name(file) for file in model_files]
+    listed = (
+        '#include "store.h"\n'
+        f"extern const Kind {', '.join(kinds)};\n"
+        f"const Kind *const hotzone_kinds[] = {{&{', &'.join(kinds)}}};\n"
+    )
+    files = {"kinds.c": listed.encode(), "fmi.o": _object("numbers_file.h", f"fmi{fmi}.c", compiler)}
+    files |= {f"{Path(file).stem}.o": _object(file, "kind.h", compiler) for file in model_files}
+    return shared_library(compiler, Path(model_files[0]).stem, files, "-lm")
+
+
+@cache
+def _object(first: str, second: str, compiler: Compiler) -> bytes:
+    """Built from the installed files, since zig's cache knows them by their paths."""
+    paths = source_paths()
+    arguments = ["-c", f"-DKIND={kind_name(first)}", "-include", str(paths[first])]
+    return _build(compiler, [*arguments, "-x", "c", str(paths[second])], f"{Path(first).stem}.o", {})
+
+
+def shared_library(
+    compiler: Compiler, stem: str, files: Mapping[str, bytes], *libraries: str
+) -> bytes:
+    """From C files and objects, by their names."""
+    extra = {"windows": ["-s"], "darwin": []}.get(compiler.system, ["-s", *libraries])
+    output = stem + _SUFFIXES.get(compiler.system, ".so")
+    return _build(compiler, ["-shared", *files, *extra], output, files)
+
+
+def _build(
+    compiler: Compiler, arguments: Sequence[str], output: str, files: Mapping[str, bytes]
+) -> bytes:
+    folders = dict.fromkeys([*(path.parent for path in source_paths().values()), fmi_headers()])
+    flags = [*_FLAGS, *["-fPIC"] * (compiler.system != "windows"), *(f"-I{x}" for x in folders)]
+    command = [*compiler.command, *flags, *arguments, "-o", output]
     with tempfile.TemporaryDirectory(prefix="hotzone-") as folder:
+        for name, content in files.items():
+            Path(folder, name).write_bytes(content)
         run = subprocess.run(command, cwd=folder, capture_output=True, check=False)
         if run.returncode or not Path(folder, output).is_file():
             raise InputError(
-                f"{shlex.join(compiler.command)} could not build {model_file} for "
+                f"{shlex.join(compiler.command)} could not build {output} for "
                 f"{compiler.platform}:\n{run.stderr.decode(errors='replace')[-2000:]}"
             )
         return Path(folder, output).read_bytes()

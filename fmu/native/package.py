@@ -6,27 +6,41 @@ from xml.etree.ElementTree import Element
 from hotzone.blocks.core import Block
 from hotzone.fmu.archive import add, xml_bytes
 from hotzone.fmu.description import Description
-from hotzone.fmu.models import Model
-from hotzone.fmu.native.compilers import MAIN_FILE, Compiler, binaries, source_files
-from hotzone.fmu.native.numbers import FILE_NAME, numbers_file, pack_entries
+from hotzone.fmu.models import Model, Tables, model_of, sources_of, variables_of
+from hotzone.fmu.native.compilers import Compiler, binaries
+from hotzone.fmu.native.numbers import FILE_NAME, entries_of, numbers_file, numbers_source, packed
+from hotzone.fmu.native.sources import MAIN_FILE, NUMBERS_FILE, kind_name, source_files
 
 
 def native_files(
     block: Block, model: Model[Any], description: Description, compilers: tuple[Compiler, ...]
 ) -> dict[str, bytes]:
-    name, fmi = description.name, description.fmi
-    timing = {"sample_time": block.sample_time or 0.0, "accurate_step": model.accurate_step(block)}
-    tables = model.tables(block) | timing
-    entries, sources = pack_entries(description.variables, tables), source_files(model.source, fmi)
-    token = description.token(entries, *sources.values())
+    name, fmi, model_files = description.name, description.fmi, sources_of(block)
+    tables = {"continuous_states": 0, **_tables(block)}
+    tables |= {
+        "accurate_step": model.accurate_step(block),
+        "event_step": description.experiment.step,
+    }
+    description = description.with_states(int(tables["continuous_states"]))  # type: ignore[arg-type]
+    entries = list(entries_of(0, description.variables, tables))
+    for number, part in enumerate(model.parts(block), 1):
+        entries += entries_of(number, variables_of(part), _tables(part))
+    numbers, sources = packed(entries), source_files(name, model_files, fmi)
+    token = description.token(numbers, *sources.values())
+    sources[NUMBERS_FILE] = numbers_source(token, entries, list(map(kind_name, model_files)))
     if fmi == 3:
         sources["buildDescription.xml"] = _build_description(name)
     return {
         "modelDescription.xml": description.xml(token, source=MAIN_FILE),
-        f"resources/{FILE_NAME}": numbers_file(token, entries),
+        f"resources/{FILE_NAME}": numbers_file(token, numbers),
         **{f"sources/{file}": content for file, content in sources.items()},
-        **binaries(name, model.source, fmi, compilers),
+        **binaries(name, model_files, fmi, compilers),
     }
+
+
+def _tables(block: Block) -> Tables:
+    model = model_of(block)
+    return (model.tables(block) if model else {}) | {"sample_time": block.sample_time or 0.0}
 
 
 def _build_description(name: str) -> bytes:

@@ -1,13 +1,16 @@
-/* FMI 2.0 co-simulation. A value reference is an element's place among those of all variables. */
+/* FMI 2.0. A value reference is an element's place among those of all variables. */
 #include "fmi2Functions.h"
+#include "instance.h"
+#include "cosimulation.h"
+#include "exchange.h"
 #include "snapshot.h"
 
 static fmi2Status status(int succeeded) { return succeeded ? fmi2OK : fmi2Error; }
 
 /* The message is a printf format, and not every host expands arguments. Ours hold no '%'. */
-static void log_message(const Host *host, int is_error, const char *message) {
-    ((fmi2CallbackLogger)host->callback)(host->environment, host->name, is_error ? fmi2Error : fmi2Warning,
-                                         is_error ? "logStatusError" : "logStatusWarning", message);
+static void log_message(const Host *host, Category category, const char *message) {
+    ((fmi2CallbackLogger)host->callback)(host->environment, host->name, category == ERROR_LOG ? fmi2Error : fmi2Warning,
+                                         CATEGORY_NAMES[category], message);
 }
 
 static int hex_digit(char digit) {
@@ -48,27 +51,22 @@ const char *fmi2GetVersion(void) { return fmi2Version; }
 fmi2Component fmi2Instantiate(fmi2String name, fmi2Type type, fmi2String guid, fmi2String resources,
                               const fmi2CallbackFunctions *functions, fmi2Boolean visible, fmi2Boolean logging) {
     Host host = {log_message, functions ? (void (*)(void))functions->logger : NULL,
-                 functions ? functions->componentEnvironment : NULL, name};
-    if (name && type != fmi2CoSimulation) {
-        fail(&host, "this FMU is for co-simulation only");
-        return NULL;
-    }
+                 functions ? functions->componentEnvironment : NULL, name, {logging, logging}};
     char *folder = resources ? folder_of(resources) : NULL;
-    Instance *self = create(host, guid, folder);
+    Instance *self = create(host, type == fmi2ModelExchange, guid, folder);
     free(folder);
     return self;
 }
 
 void fmi2FreeInstance(fmi2Component c) { destroy(c); }
 
-/* Only errors and warnings are logged, and always. */
 fmi2Status fmi2SetDebugLogging(fmi2Component c, fmi2Boolean on, size_t count, const fmi2String categories[]) {
-    return status(c != NULL);
+    return status(set_logging(c, on, count, categories));
 }
 
 fmi2Status fmi2SetupExperiment(fmi2Component c, fmi2Boolean has_tolerance, fmi2Real tolerance,
                                fmi2Real start_time, fmi2Boolean has_stop, fmi2Real stop_time) {
-    return status(set_start_time(c, start_time));
+    return status(set_experiment(c, start_time, has_stop, stop_time));
 }
 
 fmi2Status fmi2EnterInitializationMode(fmi2Component c) {
@@ -89,6 +87,42 @@ fmi2Status fmi2DoStep(fmi2Component c, fmi2Real t, fmi2Real dt, fmi2Boolean no_r
     if (!do_step(c, t, dt)) return fmi2Error;
     return warn_of_long_step(c, dt) ? fmi2Warning : fmi2OK;
 }
+
+fmi2Status fmi2EnterEventMode(fmi2Component c) { return status(is_exchange(c, STEPPING, "enter event mode")); }
+
+fmi2Status fmi2NewDiscreteStates(fmi2Component c, fmi2EventInfo *event) {
+    double next;
+    if (!all_given(c, event != NULL) || !handle_event(c, &next)) return fmi2Error;
+    *event = (fmi2EventInfo){.nextEventTimeDefined = next < DBL_MAX, .nextEventTime = fmin(next, DBL_MAX)};
+    return fmi2OK;
+}
+
+fmi2Status fmi2EnterContinuousTimeMode(fmi2Component c) {
+    return status(is_exchange(c, STEPPING, "enter continuous-time mode"));
+}
+
+fmi2Status fmi2CompletedIntegratorStep(fmi2Component c, fmi2Boolean no_rollback, fmi2Boolean *has_event,
+                                       fmi2Boolean *must_terminate) {
+    if (has_event) *has_event = fmi2False;
+    if (must_terminate) *must_terminate = fmi2False;
+    return status(is_exchange(c, INITIALISING | STEPPING, "complete an integrator step"));
+}
+
+fmi2Status fmi2SetTime(fmi2Component c, fmi2Real time) { return status(set_time(c, time)); }
+
+fmi2Status fmi2SetContinuousStates(fmi2Component c, const fmi2Real values[], size_t count) {
+    return status(set_states(c, values, count));
+}
+
+#define VECTOR(function, quantity)                                            \
+    fmi2Status function(fmi2Component c, fmi2Real values[], size_t count) {   \
+        return status(get_vector(c, quantity, values, count));                \
+    }
+
+VECTOR(fmi2GetContinuousStates, STATES)
+VECTOR(fmi2GetDerivatives, DERIVATIVES)
+VECTOR(fmi2GetNominalsOfContinuousStates, NOMINALS)
+VECTOR(fmi2GetEventIndicators, INDICATORS)
 
 #define ACCESSORS(Name, TYPE)                                                                             \
     fmi2Status fmi2Get##Name(fmi2Component c, const fmi2ValueReference references[], size_t count,        \

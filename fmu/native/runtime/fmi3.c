@@ -1,12 +1,15 @@
-/* FMI 3.0 co-simulation. Value reference 0 is the time, and the variables follow from 1. */
+/* FMI 3.0. Value reference 0 is the time, and the variables follow from 1. */
 #include "fmi3Functions.h"
+#include "instance.h"
+#include "cosimulation.h"
+#include "exchange.h"
 #include "snapshot.h"
 
 static fmi3Status status(int succeeded) { return succeeded ? fmi3OK : fmi3Error; }
 
-static void log_message(const Host *host, int is_error, const char *message) {
-    ((fmi3LogMessageCallback)host->callback)(host->environment, is_error ? fmi3Error : fmi3Warning,
-                                             is_error ? "logStatusError" : "logStatusWarning", message);
+static void log_message(const Host *host, Category category, const char *message) {
+    ((fmi3LogMessageCallback)host->callback)(host->environment, category == ERROR_LOG ? fmi3Error : fmi3Warning,
+                                             CATEGORY_NAMES[category], message);
 }
 
 /* Whether the references exist, and have `value_count` elements between them. */
@@ -18,7 +21,7 @@ static int can_access(const Instance *self, const fmi3ValueReference references[
         if (references[i] > self->store.variable_count)
             return fail(&self->host, "no variable has the reference %lu", (unsigned long)references[i]);
         if (!references[i] && !may_be_time) return fail(&self->host, "time can only be read, as a Float64");
-        total += references[i] ? (size_t)self->store.entries[references[i] - 1]->count : 1;
+        total += references[i] ? self->store.entries[references[i] - 1].is.count : 1;
     }
     return total == value_count || fail(&self->host, "these variables have %lu values, not %lu",
                                         (unsigned long)total, (unsigned long)value_count);
@@ -26,26 +29,29 @@ static int can_access(const Instance *self, const fmi3ValueReference references[
 
 const char *fmi3GetVersion(void) { return fmi3Version; }
 
+static Host host_of(fmi3String name, fmi3Boolean logging, fmi3InstanceEnvironment environment,
+                    fmi3LogMessageCallback logger) {
+    return (Host){log_message, (void (*)(void))logger, environment, name, {logging, logging}};
+}
+
+static fmi3Instance refuse(Host host, const char *message) {
+    say(&host, ERROR_LOG, message);
+    return NULL;
+}
+
 fmi3Instance fmi3InstantiateCoSimulation(fmi3String name, fmi3String token, fmi3String resources, fmi3Boolean visible,
                                          fmi3Boolean logging, fmi3Boolean event_mode, fmi3Boolean early_return,
                                          const fmi3ValueReference intermediates[], size_t intermediate_count,
                                          fmi3InstanceEnvironment environment, fmi3LogMessageCallback logger,
                                          fmi3IntermediateUpdateCallback update) {
-    Host host = {log_message, (void (*)(void))logger, environment, name};
-    if (!event_mode) return create(host, token, resources);
-    fail(&host, "this FMU has no event mode");
-    return NULL;
-}
-
-static fmi3Instance refuse_interface(fmi3InstanceEnvironment environment, fmi3LogMessageCallback logger) {
-    fail(&(Host){log_message, (void (*)(void))logger, environment, ""}, "this FMU is for co-simulation only");
-    return NULL;
+    Host host = host_of(name, logging, environment, logger);
+    return event_mode ? refuse(host, "this FMU has no event mode in co-simulation") : create(host, 0, token, resources);
 }
 
 fmi3Instance fmi3InstantiateModelExchange(fmi3String name, fmi3String token, fmi3String resources, fmi3Boolean visible,
                                           fmi3Boolean logging, fmi3InstanceEnvironment environment,
                                           fmi3LogMessageCallback logger) {
-    return refuse_interface(environment, logger);
+    return create(host_of(name, logging, environment, logger), 1, token, resources);
 }
 
 fmi3Instance fmi3InstantiateScheduledExecution(fmi3String name, fmi3String token, fmi3String resources,
@@ -53,19 +59,19 @@ fmi3Instance fmi3InstantiateScheduledExecution(fmi3String name, fmi3String token
                                                fmi3InstanceEnvironment environment, fmi3LogMessageCallback logger,
                                                fmi3ClockUpdateCallback update, fmi3LockPreemptionCallback lock,
                                                fmi3UnlockPreemptionCallback unlock) {
-    return refuse_interface(environment, logger);
+    return refuse(host_of(name, logging, environment, logger), "this FMU is for co-simulation and Model Exchange");
 }
 
 void fmi3FreeInstance(fmi3Instance c) { destroy(c); }
 
-/* Only errors and warnings are logged, and always. */
 fmi3Status fmi3SetDebugLogging(fmi3Instance c, fmi3Boolean on, size_t count, const fmi3String categories[]) {
-    return status(c != NULL);
+    return status(set_logging(c, on, count, categories));
 }
 
 fmi3Status fmi3EnterInitializationMode(fmi3Instance c, fmi3Boolean has_tolerance, fmi3Float64 tolerance,
                                        fmi3Float64 start_time, fmi3Boolean has_stop, fmi3Float64 stop_time) {
-    return status(set_start_time(c, start_time) && change_mode(c, INSTANTIATED, INITIALISING, "begin initialisation"));
+    return status(set_experiment(c, start_time, has_stop, stop_time) &&
+                  change_mode(c, INSTANTIATED, INITIALISING, "begin initialisation"));
 }
 
 fmi3Status fmi3ExitInitializationMode(fmi3Instance c) {
@@ -88,20 +94,67 @@ fmi3Status fmi3DoStep(fmi3Instance c, fmi3Float64 t, fmi3Float64 dt, fmi3Boolean
     return succeeded && warn_of_long_step(c, dt) ? fmi3Warning : status(succeeded);
 }
 
+fmi3Status fmi3EnterEventMode(fmi3Instance c) { return status(is_exchange(c, STEPPING, "enter event mode")); }
+
+fmi3Status fmi3UpdateDiscreteStates(fmi3Instance c, fmi3Boolean *again, fmi3Boolean *must_terminate,
+                                    fmi3Boolean *new_nominals, fmi3Boolean *new_states, fmi3Boolean *has_next,
+                                    fmi3Float64 *next) {
+    if (!all_given(c, again && must_terminate && new_nominals && new_states && has_next && next)) return fmi3Error;
+    if (!handle_event(c, next)) return fmi3Error;
+    *again = *must_terminate = *new_nominals = *new_states = fmi3False;
+    *has_next = *next < DBL_MAX;
+    return fmi3OK;
+}
+
+fmi3Status fmi3EnterContinuousTimeMode(fmi3Instance c) {
+    return status(is_exchange(c, STEPPING, "enter continuous-time mode"));
+}
+
+fmi3Status fmi3CompletedIntegratorStep(fmi3Instance c, fmi3Boolean no_rollback, fmi3Boolean *has_event,
+                                       fmi3Boolean *must_terminate) {
+    if (has_event) *has_event = fmi3False;
+    if (must_terminate) *must_terminate = fmi3False;
+    return status(is_exchange(c, STEPPING, "complete an integrator step"));
+}
+
+fmi3Status fmi3SetTime(fmi3Instance c, fmi3Float64 time) { return status(set_time(c, time)); }
+
+fmi3Status fmi3SetContinuousStates(fmi3Instance c, const fmi3Float64 values[], size_t count) {
+    return status(set_states(c, values, count));
+}
+
+#define VECTOR(function, quantity)                                              \
+    fmi3Status function(fmi3Instance c, fmi3Float64 values[], size_t count) {   \
+        return status(get_vector(c, quantity, values, count));                  \
+    }
+#define COUNT(function, quantity)                              \
+    fmi3Status function(fmi3Instance c, size_t *count) {       \
+        if (!all_given(c, count != NULL)) return fmi3Error;    \
+        *count = count_of(c, quantity);                        \
+        return fmi3OK;                                         \
+    }
+
+VECTOR(fmi3GetContinuousStates, STATES)
+VECTOR(fmi3GetContinuousStateDerivatives, DERIVATIVES)
+VECTOR(fmi3GetNominalsOfContinuousStates, NOMINALS)
+VECTOR(fmi3GetEventIndicators, INDICATORS)
+COUNT(fmi3GetNumberOfContinuousStates, STATES)
+COUNT(fmi3GetNumberOfEventIndicators, INDICATORS)
+
 #define REFERENCES const fmi3ValueReference references[], size_t count
 
 #define ACCESSORS(Name, TYPE)                                                                                \
     fmi3Status fmi3Get##Name(fmi3Instance c, REFERENCES, fmi3##Name values[], size_t value_count) {          \
         Instance *self = c;                                                                                  \
         if (!can_access(self, references, count, values, value_count, TYPE == REAL_TYPE)) return fmi3Error;  \
-        const size_t *ends = self->store.offsets;                                                            \
         for (size_t i = 0; i < count; i++) {                                                                 \
             double value = self->clock.now;                                                                  \
             if (!references[i]) {                                                                            \
                 *values++ = (fmi3##Name)value;                                                               \
                 continue;                                                                                    \
             }                                                                                                \
-            for (size_t at = ends[references[i] - 1]; at < ends[references[i]]; at++) {                      \
+            const Traits *is = &self->store.entries[references[i] - 1].is;                                   \
+            for (size_t at = is->offset; at < is->offset + is->count; at++) {                                \
                 if (!get_element(self, at, TYPE, &value)) return fmi3Error;                                  \
                 *values++ = (fmi3##Name)value;                                                               \
             }                                                                                                \
@@ -111,11 +164,12 @@ fmi3Status fmi3DoStep(fmi3Instance c, fmi3Float64 t, fmi3Float64 dt, fmi3Boolean
     fmi3Status fmi3Set##Name(fmi3Instance c, REFERENCES, const fmi3##Name values[], size_t value_count) {    \
         Instance *self = c;                                                                                  \
         if (!can_access(self, references, count, values, value_count, 0)) return fmi3Error;                  \
-        const size_t *ends = self->store.offsets;                                                            \
         int succeeded = 1;                                                                                   \
-        for (size_t i = 0; i < count; i++)                                                                   \
-            for (size_t at = ends[references[i] - 1]; at < ends[references[i]]; at++)                        \
+        for (size_t i = 0; i < count; i++) {                                                                 \
+            const Traits *is = &self->store.entries[references[i] - 1].is;                                   \
+            for (size_t at = is->offset; at < is->offset + is->count; at++)                                  \
                 succeeded &= set_element(self, at, TYPE, (double)*values++);                                 \
+        }                                                                                                    \
         return status(succeeded);                                                                            \
     }
 
@@ -179,27 +233,13 @@ NO_VARIABLES(fmi3GetOutputDerivatives, const fmi3Int32 orders[], fmi3Float64 val
     REFERENCES, const fmi3ValueReference knowns[], size_t known_count, const fmi3Float64 seed[],         \
         size_t seed_count, fmi3Float64 result[], size_t result_count
 
-UNSUPPORTED(fmi3EnterEventMode, fmi3Instance c)
 UNSUPPORTED(fmi3EnterStepMode, fmi3Instance c)
 UNSUPPORTED(fmi3EnterConfigurationMode, fmi3Instance c)
 UNSUPPORTED(fmi3ExitConfigurationMode, fmi3Instance c)
-UNSUPPORTED(fmi3EnterContinuousTimeMode, fmi3Instance c)
 UNSUPPORTED(fmi3EvaluateDiscreteStates, fmi3Instance c)
 UNSUPPORTED(fmi3GetDirectionalDerivative, fmi3Instance c, DERIVATIVE)
 UNSUPPORTED(fmi3GetAdjointDerivative, fmi3Instance c, DERIVATIVE)
 UNSUPPORTED(fmi3GetNumberOfVariableDependencies, fmi3Instance c, fmi3ValueReference reference, size_t *count)
 UNSUPPORTED(fmi3GetVariableDependencies, fmi3Instance c, fmi3ValueReference dependent, size_t elements[],
             fmi3ValueReference independents[], size_t independent_elements[], fmi3DependencyKind kinds[], size_t count)
-UNSUPPORTED(fmi3UpdateDiscreteStates, fmi3Instance c, fmi3Boolean *again, fmi3Boolean *must_terminate,
-            fmi3Boolean *new_nominals, fmi3Boolean *new_states, fmi3Boolean *has_next_event, fmi3Float64 *next_event)
-UNSUPPORTED(fmi3CompletedIntegratorStep, fmi3Instance c, fmi3Boolean no_rollback, fmi3Boolean *has_event,
-            fmi3Boolean *must_terminate)
-UNSUPPORTED(fmi3SetTime, fmi3Instance c, fmi3Float64 time)
-UNSUPPORTED(fmi3SetContinuousStates, fmi3Instance c, const fmi3Float64 values[], size_t count)
-UNSUPPORTED(fmi3GetContinuousStates, fmi3Instance c, fmi3Float64 values[], size_t count)
-UNSUPPORTED(fmi3GetContinuousStateDerivatives, fmi3Instance c, fmi3Float64 values[], size_t count)
-UNSUPPORTED(fmi3GetNominalsOfContinuousStates, fmi3Instance c, fmi3Float64 values[], size_t count)
-UNSUPPORTED(fmi3GetEventIndicators, fmi3Instance c, fmi3Float64 values[], size_t count)
-UNSUPPORTED(fmi3GetNumberOfEventIndicators, fmi3Instance c, size_t *count)
-UNSUPPORTED(fmi3GetNumberOfContinuousStates, fmi3Instance c, size_t *count)
 UNSUPPORTED(fmi3ActivateModelPartition, fmi3Instance c, fmi3ValueReference clock, fmi3Float64 time)

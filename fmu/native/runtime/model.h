@@ -13,7 +13,19 @@
  *   void model_output(Model *, t)       write the outputs at t, and leave the state alone
  *
  * and its model_step then need not write them. Every value is a double, flags and counts too,
- * and a missing value is NaN.
+ * and a missing value is NaN. A parameter named `threshold` may change between steps.
+ *
+ * A model whose outputs jump of their own accord defines MODEL_HAS_JUMPS and
+ *
+ *   double model_next_jump(Model *, t)  the first such time after t + TIME_TOLERANCE, or INFINITY
+ *
+ * In Model Exchange a model steps at time events. To have the host's solver integrate it, it
+ * gives the table `continuous_states`, and defines MODEL_HAS_OUTPUT, MODEL_HAS_DERIVATIVES and
+ *
+ *   void model_get_states(Model *, double *x)        temperature[i] may depend on x[i] alone
+ *   void model_set_states(Model *, const double *x)
+ *   void model_derivatives(Model *, t, double *dx)   smooth for as long as nothing is latched anew
+ *   void model_latch(Model *, t)                     bring the discrete state up to date
  */
 #ifndef HOTZONE_MODEL_H
 #define HOTZONE_MODEL_H
@@ -23,6 +35,7 @@
 #include <stdint.h>
 #include <string.h>
 
+#define HOTZONE_HOOKS
 #define TIME_TOLERANCE 1e-7
 #define ZERO_CELSIUS 273.15
 

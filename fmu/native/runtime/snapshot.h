@@ -1,7 +1,6 @@
 /* An instance's whole state as one run of bytes, which is also its serialised form. */
-#include "instance.h"
 
-#define SNAPSHOT_FORMAT 1
+#define SNAPSHOT_FORMAT 2
 
 typedef struct {
     uint32_t format, checksum; /* of all that follows it; filled in when serialised */
@@ -12,7 +11,7 @@ typedef struct {
 } Snapshot;
 
 static size_t snapshot_size(const Instance *self) {
-    return sizeof(Snapshot) + (2 * self->store.value_count + self->store.state_count) * sizeof(double);
+    return sizeof(Snapshot) + (2 * self->store.value_count + state_count(&self->store)) * sizeof(double);
 }
 
 static uint32_t snapshot_checksum(const Instance *self, const void *bytes) {
@@ -22,9 +21,10 @@ static uint32_t snapshot_checksum(const Instance *self, const void *bytes) {
 
 static int is_own(const Instance *self, const Snapshot *snapshot) {
     if (!all_given(self, snapshot != NULL)) return 0;
-    if (snapshot->format == SNAPSHOT_FORMAT && !memcmp(snapshot->token, self->store.file->token, NAME_SIZE))
-        return 1;
-    return fail(&self->host, "the state comes from another FMU");
+    if (snapshot->format != SNAPSHOT_FORMAT || strncmp(snapshot->token, self->contents.token, NAME_SIZE))
+        return fail(&self->host, "the state comes from another FMU");
+    return snapshot->clock.is_exchange == self->clock.is_exchange ||
+           fail(&self->host, "a state can't pass between co-simulation and Model Exchange");
 }
 
 static int take_snapshot(Instance *self, void **handle) {
@@ -34,7 +34,8 @@ static int take_snapshot(Instance *self, void **handle) {
     size_t count = self->store.value_count;
     snapshot->format = SNAPSHOT_FORMAT;
     snapshot->checksum = 0;
-    memcpy(snapshot->token, self->store.file->token, NAME_SIZE);
+    memset(snapshot->token, 0, NAME_SIZE);
+    memcpy(snapshot->token, self->contents.token, strlen(self->contents.token));
     snapshot->clock = self->clock;
     snapshot->is_started = self->is_started;
     copy(snapshot->values, self->shown, count);
@@ -49,12 +50,12 @@ static int restore_snapshot(Instance *self, const Snapshot *snapshot) {
     Store *store = &self->store;
     size_t count = store->value_count;
     for (size_t at = 0; at < count; at++)
-        if (store->entries[self->owners[at]]->role == PARAMETER_ROLE && self->shown[at] != snapshot->values[at])
+        if (self->owners[at]->is.role == PARAMETER_ROLE && self->shown[at] != snapshot->values[at])
             self->is_started = 0;
     copy(self->shown, snapshot->values, count);
     copy(self->held, snapshot->values + count, count);
     self->clock = snapshot->clock;
-    self->outputs_are_current = 0;
+    forget_results(self);
     if (!snapshot->is_started) {
         self->is_started = 0;
         return 1;
