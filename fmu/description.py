@@ -43,7 +43,9 @@ class Description:
             (_DERIVATIVE, "Rate of change of the state", (count,)),
             (_INDICATOR, "Negative while a limit of charge or voltage is due to change", ()),
         )
-        added = [Variable(name, "local", "", text, np.zeros(shape)) for name, text, shape in locals_]
+        added = [
+            Variable(name, "local", "", text, np.zeros(shape)) for name, text, shape in locals_
+        ]
         return replace(self, variables=(*self.variables, *added)) if count else self
 
     @property
@@ -61,8 +63,7 @@ class Description:
         return f"{{{uuid.UUID(bytes=digest.digest()[:16], version=4)}}}"
 
     def xml(self, token: str, *, source: str | None = None, can_restore: bool = True) -> bytes:
-        """`source` is the C file that builds the FMU. Without one, it needs Python, and has no Model
-        Exchange."""
+        """`source` is the C file that builds the FMU. Without one, it co-simulates in Python."""
         old = self.fmi == 2
         header = {
             "fmiVersion": f"{self.fmi}.0",

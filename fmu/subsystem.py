@@ -159,10 +159,9 @@ class Subsystem(Block):
         if type(part).output is not Block.output:
             t = float(self.state["origin"]) + elapsed
             self._keep(name, part.output(t, **self._inputs_of(name)))
-        elif part.can_restore:
-            saved = part.save()
+        elif part.can_restore and (go_back := part.checkpoint()):
             self._keep(name, self._advance(name, part, elapsed, length))
-            part.restore(saved)
+            go_back()
         else:
             self._keep(name, self._advance(name, deepcopy(part), elapsed, length))
 

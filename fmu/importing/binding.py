@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
@@ -78,9 +79,10 @@ def natural_ports(file: FmuFile, role: str, units: Mapping[str, str]) -> dict[st
 
 
 def with_start(binding: Binding) -> Binding:
-    """The port starts as the FMU's first element does."""
-    start = float(binding.factor[0] * binding.elements[0].start + binding.offset[0])
-    return replace(binding, port=replace(binding.port, start=start))
+    """The port starts as the FMU's elements do: with a value for each, where they differ."""
+    starts = (binding.factor * [e.start for e in binding.elements] + binding.offset).tolist()
+    start = starts[0] if len(set(starts)) == 1 else tuple(starts)
+    return replace(binding, port=replace(binding.port, start=cast(float, start)))
 
 
 def with_dependencies(

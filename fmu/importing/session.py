@@ -17,7 +17,8 @@ from hotzone.blocks.checks import InputError
 from hotzone.blocks.core import Array
 from hotzone.fmu.importing.file import DAMAGE, Element, FmuFile
 
-_WARNING, _FATAL = 1, 4
+_WARNING, _DISCARD, _FATAL = 1, 2, 4
+_LAST_SUCCESSFUL_TIME, _TERMINATED = 2, 3
 
 
 class Transfer:
@@ -108,9 +109,24 @@ class Session:
             self.fmu.enterInitializationMode(startTime=time)
 
     def step(self, t: float, dt: float) -> None:
-        answer = self.fmu.doStep(t, dt, False)
-        if not self.file.is_fmi2 and answer[1]:
-            raise InputError(f"{self.file.label} asked to end the run at {answer[3]:g} s")
+        try:
+            answer = self.fmu.doStep(t, dt, False)
+            end = answer[3] if not self.file.is_fmi2 and answer[1] else None
+        except Exception as error:  # FMPy raises for every status but OK and Warning
+            if (end := self._end_time(error, t)) is None:
+                raise
+        if end is not None:
+            raise InputError(f"{self.file.label} asked to end the run at {end:g} s")
+
+    def _end_time(self, error: Exception, t: float) -> float | None:
+        """An FMI 2 FMU ends a run by discarding a step, and then says so when it is asked."""
+        end = None
+        if self.file.is_fmi2 and getattr(error, "status", 0) == _DISCARD:
+            with contextlib.suppress(Exception):
+                if self.fmu.getBooleanStatus(_TERMINATED):
+                    end = t
+                    end = float(self.fmu.getRealStatus(_LAST_SUCCESSFUL_TIME))
+        return end
 
     def save(self) -> bytes:
         handle = self.fmu.getFMUState()
@@ -143,7 +159,7 @@ class Session:
             unzipDirectory=folder,
             libraryPath=str(Path(folder, self.file.library)),
         )
-        # Some FMUs, pythonfmu's among them, keep even their errors quiet unless logging is on.
+        # An FMU keeps even its errors quiet unless logging is on.
         if self.file.is_fmi2:
             callbacks = fmi2.fmi2CallbackFunctions(
                 fmi2.fmi2CallbackLoggerTYPE(log),

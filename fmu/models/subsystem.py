@@ -88,7 +88,9 @@ def _tuned(block: Subsystem, values: Values) -> Subsystem:
                 changed.add(part)
     tuned = copy(block)
     tuned.parts = {
-        name: model.tuned(part, own[name]) if name in changed and (model := model_of(part)) else part
+        name: model.tuned(part, own[name])
+        if name in changed and (model := model_of(part))
+        else part
         for name, part in block.parts.items()
     }
     return tuned

@@ -117,7 +117,10 @@ def _library(model_files: tuple[str, ...], fmi: int, compiler: Compiler) -> byte
         f"extern const Kind {', '.join(kinds)};\n"
         f"const Kind *const hotzone_kinds[] = {{&{', &'.join(kinds)}}};\n"
     )
-    files = {"kinds.c": listed.encode(), "fmi.o": _object("numbers_file.h", f"fmi{fmi}.c", compiler)}
+    files = {
+        "kinds.c": listed.encode(),
+        "fmi.o": _object("numbers_file.h", f"fmi{fmi}.c", compiler),
+    }
     files |= {f"{Path(file).stem}.o": _object(file, "kind.h", compiler) for file in model_files}
     return shared_library(compiler, Path(model_files[0]).stem, files, "-lm")
 
@@ -127,7 +130,9 @@ def _object(first: str, second: str, compiler: Compiler) -> bytes:
     """Built from the installed files, since zig's cache knows them by their paths."""
     paths = source_paths()
     arguments = ["-c", f"-DKIND={kind_name(first)}", "-include", str(paths[first])]
-    return _build(compiler, [*arguments, "-x", "c", str(paths[second])], f"{Path(first).stem}.o", {})
+    return _build(
+        compiler, [*arguments, "-x", "c", str(paths[second])], f"{Path(first).stem}.o", {}
+    )
 
 
 def shared_library(

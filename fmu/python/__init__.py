@@ -1,1 +1,1 @@
-"""The Python back end: any block, run by pythonfmu's library in the host's process."""
+"""The Python back end: any block, run in the host's process."""

@@ -1,21 +1,35 @@
 """A block behind an FMU's variables. It keeps the rules of native/runtime/instance.h."""
 
+import io
 import math
-from collections.abc import Mapping, Sequence
+import zipfile
+from collections.abc import Callable, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
+from enum import IntEnum
+from functools import partial
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hotzone.blocks.checks import InputError, require
-from hotzone.blocks.core import TIME_TOLERANCE, Array, Block, Port, Signals, State
+from hotzone.blocks.core import TIME_TOLERANCE, ZERO_CELSIUS, Array, Block, Port, Signals, State
 from hotzone.fmu.models import model_of, variables_of
-from hotzone.fmu.variables import VALIDITY_SUFFIX, Type
+from hotzone.fmu.variables import COLDEST, VALIDITY_SUFFIX, Type, offsets
 
 _MAX_INNER_STEPS = 1e8
 _SAMPLES_AT_ONCE = 4096
 _LONGEST_TRIAL = 1.0
+_SINGLE_EPSILON = 2.0**-23
+
+
+class _Mode(IntEnum):
+    before_initialisation = 0
+    during_initialisation = 1
+    after_initialisation = 2
+    after_termination = 3
 
 
 @dataclass(frozen=True)
@@ -24,38 +38,50 @@ class _Trial:
 
     dt: float
     outputs: Signals
-    result: State | Block
+    result: Callable[[], None] | Block
+    """A call that brings the block to the end of the step, or a copy that is there."""
 
 
 class BlockInstance:
-    def __init__(self, block: Block, step: float) -> None:
+    def __init__(self, block: Block, step: float, token: str, folder: Path) -> None:
         self.exported = self.block = block
-        self.variables = variables_of(block)
-        sizes = [variable.start.size for variable in self.variables]
-        ends = np.cumsum(sizes).tolist()
-        self.slices = {
-            variable.name: slice(end - variable.start.size, end)
-            for variable, end in zip(self.variables, ends, strict=True)
-        }
-        self.owners = np.repeat(np.arange(len(sizes)), sizes)
+        self.token, self.folder, self.variables = token, folder, variables_of(block)
+        places = offsets(self.variables)
+        self.slices = {name: slice(place.start, place.stop) for name, place in places.items()}
+        self.owners = np.repeat(np.arange(len(places)), list(map(len, places.values())))
         self.types = np.array([variable.type for variable in self.variables])[self.owners]
         self.roles = np.array([variable.role for variable in self.variables])[self.owners]
         self.starts = np.concatenate([variable.start.ravel() for variable in self.variables])
         self.shown, self.held = self.starts.copy(), self.starts.copy()
-        self.period = block.sample_time
-        self.slack = max(TIME_TOLERANCE, 1e-4 * (self.period or 0.0))
+        self.period, self.mode = block.sample_time, _Mode.before_initialisation
         self.start_time = self.now = self.drift = 0.0
-        self.samples_taken, self.likely_step, self.is_stepping = 0, step, False
+        self.stop_time, self.is_double = math.inf, False
+        self.samples_taken, self.likely_step = 0, step
         model = model_of(block)
         self._unwarned_step = model.accurate_step(block) if model else math.inf
         self._tuned_for: Array | None = None
         self._trial: _Trial | None = None
         self._outputs_are_current = False
 
-    def set_start_time(self, time: float) -> None:
-        require(abs(time) <= 1e12, f"the start time is {time:g}: expected up to 1e12 s")
-        self.start_time = self.now = time
+    def set_experiment(self, start: float, stop: float) -> None:
+        self._require_mode("set the start time", _Mode.before_initialisation)
+        require(abs(start) <= 1e12, f"the start time is {start:g}: expected up to 1e12 s")
+        require(stop >= start, f"the stop time is {stop:g} s: expected {start:g} s or later")
+        self.start_time, self.now, self.stop_time = start, start, stop
         self._forget_outputs()
+
+    def begin_initialisation(self) -> None:
+        self._require_mode("begin initialisation", _Mode.before_initialisation)
+        self.mode = _Mode.during_initialisation
+
+    def end_initialisation(self) -> None:
+        self._require_mode("end initialisation", _Mode.during_initialisation)
+        self._prepare()
+        self.mode = _Mode.after_initialisation
+
+    def terminate(self) -> None:
+        self._require_mode("terminate", _Mode.during_initialisation, _Mode.after_initialisation)
+        self.mode = _Mode.after_termination
 
     def get(self, references: Sequence[int], kind: Type) -> Array:
         elements = self._elements(references, kind)
@@ -65,13 +91,14 @@ class BlockInstance:
 
     def set(self, references: Sequence[int], values: Sequence[float], kind: Type) -> None:
         elements, numbers = self._elements(references, kind), np.array(values, dtype=float)
+        require(self.mode != _Mode.after_termination, "can't set a variable after termination")
         if (outputs := self.roles[elements] == "output").any():
             raise InputError(f"{self._name(elements[outputs][0])} is an output, and can't be set")
         changed = numbers != self.shown[elements]
         for element, value in zip(elements[changed], numbers[changed].tolist(), strict=True):
             variable = self.variables[self.owners[element]]
             if variable.role == "parameter":
-                if self.is_stepping:
+                if self.mode == _Mode.after_initialisation and not variable.tunable:
                     raise InputError(f"{self._name(element)} is fixed after initialisation")
             elif variable.is_temperature and value == 0 and self.now == self.start_time:
                 continue  # some hosts fill every connection with 0 until its source has stepped
@@ -79,18 +106,24 @@ class BlockInstance:
             self.shown[element] = math.nan
             if not math.isfinite(value):
                 raise InputError(f"{self._name(element)} is not a finite number")
+            if not variable.has_validity:
+                self._require_kelvin(element, value)
             if not variable.low <= value <= variable.high:
                 expected = f"{variable.low:g} to {variable.high:g}"
                 raise InputError(f"{self._name(element)} is {value:g}: expected {expected}")
             self.shown[element] = value
 
     def step(self, t: float, dt: float) -> None:
-        require(self.is_stepping, "can't step before initialisation has ended")
+        self._require_mode("step", _Mode.after_initialisation)
         longest = _MAX_INNER_STEPS * min(self.period or 1.0, 1.0)
         if not 0 < dt <= longest:
             raise InputError(f"the step is {dt:g} s: expected above 0 and up to {longest:g} s")
-        if not abs(t - self.now) <= 1e-6 + 1e-12 * abs(self.now):
+        self.is_double |= not abs(t) < 1e38 or float(np.float32(t)) != t
+        if not abs(t - self.now) <= 1e-6 + 1e-12 * abs(self.now) + min(self._rounding, dt / 2):
             raise InputError(f"the step starts at {t:.9g} s, but the FMU is at {self.now:.9g} s")
+        stop = self.stop_time
+        if t + dt > stop + 1e-6 + min((1e-9 if self.is_double else 1e-3) * abs(stop), dt / 2):
+            raise InputError(f"the step ends at {t + dt:.9g} s, past the stop time of {stop:.9g} s")
         self._prepare()
         if self.period is None:
             self._commit(np.array([t]), dt)
@@ -109,7 +142,7 @@ class BlockInstance:
     def warning_of(self, dt: float) -> str | None:
         """What to say of the first step that is too long to be accurate."""
         longest = self._unwarned_step
-        if dt <= longest + TIME_TOLERANCE:
+        if dt <= longest + TIME_TOLERANCE + self._rounding:
             return None
         self._unwarned_step = math.inf
         return (
@@ -119,19 +152,51 @@ class BlockInstance:
     def save(self) -> State:
         require(self.block.can_restore, "this block keeps its memory outside its state")
         self._prepare()
-        clock = np.array(
-            [self.start_time, self.now, self.drift, self.samples_taken, self.is_stepping]
-        )
-        saved = {f"block.{name}": value for name, value in self.block.save().items()}
-        return saved | {"clock": clock, "shown": self.shown.copy(), "held": self.held.copy()}
+        times = [self.start_time, self.stop_time, self.now, self.drift]
+        return {f"block.{name}": value for name, value in self.block.save().items()} | {
+            "token": np.array(self.token),
+            "times": np.array(times),
+            "counts": np.array([self.samples_taken, self.mode, self.is_double]),
+            "shown": self.shown.copy(),
+            "held": self.held.copy(),
+        }
+
+    def require_own(self, saved: State) -> None:
+        is_own = str(saved.get("token")) == self.token
+        require(is_own, "the state is damaged, or comes from another FMU")
 
     def restore(self, saved: State) -> None:
-        self.start_time, self.now, self.drift, samples, is_stepping = saved["clock"].tolist()
-        self.samples_taken, self.is_stepping = int(samples), bool(is_stepping)
+        self.require_own(saved)
+        self.start_time, self.stop_time, self.now, self.drift = saved["times"].tolist()
         self.shown, self.held = saved["shown"].copy(), saved["held"].copy()
         self._forget_outputs()
+        self.mode = _Mode.before_initialisation
         self._prepare()
+        self.samples_taken, mode, is_double = saved["counts"].tolist()
+        self.mode, self.is_double = _Mode(mode), bool(is_double)
         self.block.restore({k[6:]: v for k, v in saved.items() if k.startswith("block.")})
+
+    def _require_mode(self, action: str, *modes: _Mode) -> None:
+        if self.mode not in modes:
+            raise InputError(f"can't {action} {self.mode.name.replace('_', ' ')}")
+
+    def _require_kelvin(self, element: int, value: float) -> None:
+        is_odd = value < COLDEST and value != self.starts[element]
+        if is_odd and self.variables[self.owners[element]].refuses_celsius:
+            raise InputError(
+                f"{self._name(element)} is {value:g} K, which can only be Celsius: "
+                f"give it in kelvin, as {value + ZERO_CELSIUS:g}"
+            )
+
+    @property
+    def _rounding(self) -> float:
+        """How far off the host's time may be, if it counts in single precision."""
+        return 0.0 if self.is_double else 3 * _SINGLE_EPSILON * abs(self.now)
+
+    @property
+    def slack(self) -> float:
+        period = self.period or 0.0
+        return max(TIME_TOLERANCE, 1e-4 * period, min(self._rounding, period / 4))
 
     @property
     def _next_sample(self) -> float:
@@ -147,11 +212,14 @@ class BlockInstance:
         settable = self.roles == "parameter"
         if self._tuned_for is not None and np.array_equal(self._tuned_for, self.shown[settable]):
             return
+        running = self.block.save() if self.mode >= _Mode.after_initialisation else None
         self.block, model = self.exported, model_of(self.exported)
         if model and not np.array_equal(self.shown[settable], self.starts[settable]):
             values = {v.name: self._value(v.name, v.start.shape) for v in self.variables}
             self.block = model.tuned(self.exported, values)
         self.block.reset()
+        if running is not None:
+            self.block.restore(running)
         self._tuned_for = self.shown[settable]
 
     def _update_outputs(self) -> None:
@@ -167,14 +235,12 @@ class BlockInstance:
         dt, block = self.period or min(self.likely_step, _LONGEST_TRIAL), self.block
         if type(block).output is not Block.output:
             return block.output(t, **{port.name: self._input(port) for port in block.inputs})
-        if block.can_restore:
-            before = block.save()
-            try:
-                self._trial = _Trial(dt, self._advance(block, np.array([t]), dt), block.save())
-            finally:
-                block.restore(before)
+        if block.can_restore and type(block).__module__.startswith("hotzone."):
+            with block.trial():
+                outputs = self._advance(block, np.array([t]), dt)
+                self._trial = _Trial(dt, outputs, partial(block.restore, block.save()))
         else:
-            block = deepcopy(block)
+            block = deepcopy(block)  # a user's block may keep some memory in its attributes
             self._trial = _Trial(dt, self._advance(block, np.array([t]), dt), block)
         return self._trial.outputs
 
@@ -186,7 +252,7 @@ class BlockInstance:
         if isinstance(trial.result, Block):
             self.block = trial.result
         else:
-            self.block.restore(trial.result)
+            trial.result()
         self._pass_out(trial.outputs, self.held)
 
     def _advance(self, block: Block, times: Array, dt: float) -> Signals:
@@ -199,7 +265,10 @@ class BlockInstance:
     def _input(self, port: Port) -> Array:
         value = self._value(port.name, port.shape)
         if port.may_be_missing:
-            return np.where(self._value(port.name + VALIDITY_SUFFIX, port.shape), value, np.nan)
+            # Only now is it known whether a number counts: hosts set it and its flag in any order.
+            value = np.where(self._value(port.name + VALIDITY_SUFFIX, port.shape), value, np.nan)
+            for index in np.flatnonzero(value < COLDEST).tolist():
+                self._require_kelvin(self.slices[port.name].start + index, value.flat[index])
         return value
 
     def _value(self, name: str, shape: tuple[int, ...]) -> Array:
@@ -230,3 +299,24 @@ class BlockInstance:
         variable = self.variables[self.owners[element]]
         index = element - self.slices[variable.name].start + 1
         return f"{variable.name}[{index}]" if variable.start.ndim else variable.name
+
+
+def described(error: BaseException) -> str:
+    """For the host's log, which takes it as a printf format."""
+    return f"{type(error).__name__}: {error}".replace("%", " percent")
+
+
+def state_bytes(state: State) -> bytes:
+    buffer = io.BytesIO()
+    arrays: dict[str, Any] = state
+    np.savez(buffer, **arrays)
+    return buffer.getvalue()
+
+
+def state_from_bytes(content: bytes) -> State:
+    """Bad bytes give an empty state, which no instance takes."""
+    try:
+        with np.lib.npyio.NpzFile(io.BytesIO(content), allow_pickle=False) as arrays:
+            return dict(arrays)
+    except (ValueError, OSError, EOFError, RuntimeError, zipfile.BadZipFile):
+        return {}

@@ -4,22 +4,24 @@ import json
 import pickle
 import platform
 import sys
-from collections.abc import Mapping
+from functools import cache
 from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType
-from typing import Any
 
 from hotzone.blocks.checks import InputError, require
 from hotzone.blocks.core import Block
 from hotzone.fmu.description import Description
+from hotzone.fmu.native.compilers import Compiler, find_compilers, shared_library
+from hotzone.fmu.python.instance import BlockInstance
+from hotzone.fmu.subsystem import Subsystem
 
-FORMAT = 1
-MANIFEST_FILE = "block.json"
-
+_FORMAT = 2
+_MANIFEST_FILE = "block.json"
 _BLOCK_FILE = "block.pickle"
 _PLATFORMS = {"linux64": "x86_64-linux", "win64": "x86_64-windows", "darwin64": "x86_64-darwin"}
+_BRIDGED = {"linux": ("linux64", ".so"), "darwin": ("darwin64", ".dylib")}
 _SCRIPT = b"""\
 from hotzone.fmu.python.slave import BlockSlave, add_reference
 
@@ -40,7 +42,7 @@ load libpython first, as with LD_PRELOAD.
 
 
 def python_platforms() -> tuple[str, ...]:
-    return tuple(_PLATFORMS.get(path.parent.name, path.parent.name) for path in _libraries())
+    return tuple(platform for platform, _ in _libraries().values())
 
 
 def python_files(block: Block, description: Description) -> dict[str, bytes]:
@@ -48,7 +50,7 @@ def python_files(block: Block, description: Description) -> dict[str, bytes]:
     stored, has_own_code = _stored(block)
     token = description.token(stored)
     manifest = {
-        "format": FORMAT,
+        "format": _FORMAT,
         "token": token,
         "hotzone": version("hotzone"),
         "python": _python_version() if has_own_code else None,
@@ -62,42 +64,63 @@ def python_files(block: Block, description: Description) -> dict[str, bytes]:
         "documentation/index.html": needs.encode(),
         "resources/slavemodule.txt": module.encode(),
         f"resources/{module}.py": _SCRIPT,
-        f"resources/{MANIFEST_FILE}": json.dumps(manifest).encode(),
+        f"resources/{_MANIFEST_FILE}": json.dumps(manifest).encode(),
         f"resources/{_BLOCK_FILE}": stored,
         **{
-            f"binaries/{path.parent.name}/{description.name}{path.suffix}": path.read_bytes()
-            for path in _libraries()
+            f"binaries/{folder}/{description.name}{suffix}": content
+            for (folder, suffix), (_, content) in _libraries().items()
         },
     }
 
 
-def load_block(folder: Path, manifest: Mapping[str, Any]) -> Block:
+def open_instance(folder: Path) -> BlockInstance:
     """Only the FMU itself calls this, on its own resources: they are code, as its library is."""
-    require(manifest["format"] == FORMAT, "this FMU comes from another version of hotzone")
+    manifest = json.loads((folder / _MANIFEST_FILE).read_bytes())
+    is_known = manifest["format"] == _FORMAT
+    require(is_known, "this FMU comes from another version of hotzone: export it again here")
     for name, found in (("hotzone", version("hotzone")), ("python", _python_version())):
         require(
             manifest[name] in (None, found),
             f"this FMU needs {name} {manifest[name]}, but runs in {found}: export it again here",
         )
     block: Block = pickle.loads((folder / _BLOCK_FILE).read_bytes())
-    return block
+    return BlockInstance(block, manifest["step"], manifest["token"], folder)
 
 
 def _python_version() -> str:
     return ".".join(platform.python_version_tuple()[:2])
 
 
-def _libraries() -> list[Path]:
+def _libraries() -> dict[tuple[str, str], tuple[str, bytes]]:
+    """By their folder and suffix, each one's platform and bytes.
+
+    pythonfmu's serve where bridge.c can't be built. They break the standard in several ways.
+    """
     spec = find_spec("pythonfmu")
     folder = Path(spec.origin if spec and spec.origin else "").parent / "resources" / "binaries"
-    return sorted(path for path in folder.glob("*/*") if path.suffix in (".so", ".dll", ".dylib"))
+    libraries = {
+        (path.parent.name, path.suffix): (_PLATFORMS.get(path.parent.name, ""), path.read_bytes())
+        for path in sorted(folder.glob("*/*"))
+        if path.suffix in (".so", ".dll", ".dylib")
+    }
+    for compiler in find_compilers(cross=False):
+        if place := _BRIDGED.get(compiler.system):
+            libraries[place] = compiler.platform, _bridge(compiler)
+    return libraries
+
+
+@cache
+def _bridge(compiler: Compiler) -> bytes:
+    source = Path(__file__).with_name("bridge.c")
+    return shared_library(compiler, source.stem, {source.name: source.read_bytes()}, "-ldl")
 
 
 def _stored(block: Block) -> tuple[bytes, bool]:
     """The block, with the code of its class unless that is installed; and whether it has code."""
     import cloudpickle
 
-    kinds = [kind for kind in type(block).__mro__[:-1] if not _is_hotzone(kind.__module__)]
+    blocks = block.parts.values() if isinstance(block, Subsystem) else [block]
+    kinds = [k for each in blocks for k in type(each).__mro__[:-1] if not _is_hotzone(k.__module__)]
     modules = {sys.modules.get(kind.__module__) for kind in kinds}
     loose = [module for module in modules if module and not _is_installed(module)]
     for module in loose:

@@ -1,5 +1,7 @@
 """The object that pythonfmu's library calls, and the cures for that library's faults.
 
+It stands in for bridge.c on Windows, and where there is no C compiler to build that.
+
 The library of pythonfmu 0.7 releases references that it does not own: the script's globals at
 each instantiation, and the object, its class and its log after any exception. Left alone, that
 crashes the host on a later run, so each is made up for here. It also writes to freed memory when
@@ -8,23 +10,19 @@ the host exits with it still loaded.
 
 import contextlib
 import ctypes
-import io
-import json
+import math
 import os
 import sys
-import zipfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
-import numpy as np
 from pythonfmu import Fmi2Slave
 from pythonfmu.enums import Fmi2Status
 
-from hotzone.blocks.checks import require
 from hotzone.blocks.core import State
-from hotzone.fmu.python.instance import BlockInstance
-from hotzone.fmu.python.package import FORMAT, MANIFEST_FILE, load_block
+from hotzone.fmu.python.instance import described, state_bytes, state_from_bytes
+from hotzone.fmu.python.package import open_instance
 
 T = TypeVar("T")
 _libraries_in_order: set[Path] = set()
@@ -57,9 +55,7 @@ class BlockSlave(Fmi2Slave):  # type: ignore[misc]
             sys.path.remove(self.resources)
         folder = Path(self.resources)
         _order_exit(folder)
-        manifest = json.loads((folder / MANIFEST_FILE).read_bytes())
-        self.stamp = f"{FORMAT} {manifest['token']}"
-        self.instance = BlockInstance(load_block(folder, manifest), manifest["step"])
+        self.instance = open_instance(folder)
 
     def _guarded(self, action: Callable[..., T], *arguments: object) -> T:
         try:
@@ -67,15 +63,19 @@ class BlockSlave(Fmi2Slave):  # type: ignore[misc]
         except BaseException as error:
             for released in (self, type(self), self.log_queue):
                 add_reference(released)
-            # The library passes the message on as a printf format.
-            message = f"{type(error).__name__}: {error}".replace("%", " percent")
-            raise RuntimeError(message) from None
+            raise RuntimeError(described(error)) from None
 
     def setup_experiment(self, start: float, stop: float | None, tolerance: float | None) -> None:
-        self._guarded(self.instance.set_start_time, start)
+        self._guarded(self.instance.set_experiment, start, math.inf if stop is None else stop)
+
+    def enter_initialization_mode(self) -> None:
+        self._guarded(self.instance.begin_initialisation)
 
     def exit_initialization_mode(self) -> None:
-        self.instance.is_stepping = True
+        self._guarded(self.instance.end_initialisation)
+
+    def terminate(self) -> None:
+        self._guarded(self.instance.terminate)
 
     def do_step(self, current_time: float, step_size: float) -> bool:
         self._guarded(self.instance.step, current_time, step_size)
@@ -109,25 +109,11 @@ class BlockSlave(Fmi2Slave):  # type: ignore[misc]
         self.get_string(references)
 
     def _get_fmu_state(self) -> State:
-        return self._guarded(self.instance.save) | {"stamp": np.array(self.stamp)}
+        return self._guarded(self.instance.save)
 
     def _set_fmu_state(self, state: State) -> None:
-        is_own = str(state.get("stamp")) == self.stamp
-        self._guarded(require, is_own, "the state is damaged, or comes from another FMU")
         self._guarded(self.instance.restore, state)
 
-    @staticmethod
-    def _fmu_state_to_bytes(state: State) -> bytes:
-        buffer = io.BytesIO()
-        arrays: dict[str, Any] = state
-        np.savez(buffer, **arrays)
-        return buffer.getvalue()
-
-    @staticmethod
-    def _fmu_state_from_bytes(content: bytes) -> State:
-        """No exception can be made up for from here, so bad bytes fail when they are set."""
-        try:
-            with np.lib.npyio.NpzFile(io.BytesIO(content), allow_pickle=False) as arrays:
-                return dict(arrays)
-        except (ValueError, OSError, EOFError, RuntimeError, zipfile.BadZipFile):
-            return {}
+    # No exception can be made up for from these, so bad bytes fail only when they are set.
+    _fmu_state_to_bytes = staticmethod(state_bytes)
+    _fmu_state_from_bytes = staticmethod(state_from_bytes)

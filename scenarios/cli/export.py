@@ -19,6 +19,10 @@ class Backend(StrEnum):
     python = "python"
 
 
+class Tool(StrEnum):
+    openmodelica = "openmodelica"
+
+
 def command(
     name: ScenarioName,
     out: Annotated[Path, typer.Option("--out", metavar="DIR", help="Write the files here.")],
@@ -32,10 +36,13 @@ def command(
     per_cell: Annotated[
         bool, typer.Option("--per-cell", help="Write a pack as one FMU for each cell.")
     ] = False,
+    tool: Annotated[
+        Tool | None, typer.Option("--for", help="Fit the FMUs to this tool, and add its script.")
+    ] = None,
     settings: Settings = None,
     as_json: AsJson = False,
 ) -> None:
-    """Write each block as an FMU, and an SSP that wires them."""
+    """Write each block as an FMU, an SSP that wires them, and the whole as one FMU."""
     from hotzone.scenarios.exchange import export
 
     scenario = load_with(name, settings)
@@ -48,6 +55,7 @@ def command(
             cross=cross,
             per_cell=per_cell,
             progress=progress,
+            target=tool.value if tool else None,
         )
     if as_json:
         say_json(summary)
@@ -67,13 +75,18 @@ def _listed(fmus: list[dict[str, Any]]) -> Iterator[tuple[str, dict[str, Any]]]:
 
 def _lines(summary: dict[str, Any], out: Path) -> Iterator[str]:
     fmus = summary["fmus"]
-    yield f"Wrote {len(fmus)} FMI {summary['fmi']} co-simulation FMUs to {out}:"
+    yield f"Wrote {len(fmus)} FMI {summary['fmi']} FMUs to {out}:"
     listed = dict(_listed(fmus))
     for files, fmu in listed.items():
         built = f"{fmu['backend']} back end, for {', '.join(fmu['platforms'])}"
         yield f"  {files:{max(map(len, listed))}}  {built}"
     as_fmi2 = ", built as FMI 2, which is all that SSP 1.0 holds" if summary["fmi"] != 2 else ""
-    yield f"{summary['system']} wires them{as_fmi2}. Run it with steps of {summary['step_s']:g} s."
+    yield (
+        f"{summary['system']} wires the blocks{as_fmi2}. "
+        f"Run it with steps of {summary['step_s']:g} s."
+    )
+    if summary["modelica"]:
+        yield f"System.mo wires them in Modelica. Simulate it with: omc {out / 'run.mos'}"
     if (longest := summary["accurate_step_s"]) is not None:
         from hotzone.scenarios.exchange.per_cell import TOLERANCE_K
 

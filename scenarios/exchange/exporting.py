@@ -1,23 +1,29 @@
 """A scenario as FMUs, and the SSP that wires them."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from hotzone.blocks.checks import InputError, require
+from hotzone.blocks.core import Block
 from hotzone.fmu.archive import write_file
 from hotzone.fmu.description import Experiment
-from hotzone.fmu.export import Backend, Fmu, Options, build_fmu, identifier
-from hotzone.fmu.models import model_of
-from hotzone.fmu.ssp import LONG_ARRAY, Terminal, build_ssp
+from hotzone.fmu.export import Backend, Fmu, Options, Target, build_fmu, identifier
+from hotzone.fmu.modelica.files import modelica_files
+from hotzone.fmu.models import model_of, variables_of
+from hotzone.fmu.ssp import LONG_ARRAY, build_ssp
+from hotzone.fmu.subsystem import Subsystem
+from hotzone.fmu.wires import Terminal
 from hotzone.scenarios.engine.diagram import Diagram, End
 from hotzone.scenarios.engine.simulation import Progress
 from hotzone.scenarios.engine.threads import one_thread
+from hotzone.scenarios.exchange.joined import terminals, whole_detector, whole_system
 from hotzone.scenarios.exchange.per_cell import TOLERANCE_K, measure_coupling, split_pack
 from hotzone.scenarios.formats.files import require_folder
 from hotzone.scenarios.runs.assembly import assemble
+from hotzone.scenarios.runs.rig import Rig
 from hotzone.scenarios.setup.scenario import Scenario
 
 EXPORT_FORMAT = 1
@@ -34,8 +40,12 @@ def export(
     cross: bool = True,
     per_cell: bool = False,
     progress: Progress | None = None,
+    target: Target | None = None,
 ) -> dict[str, Any]:
-    """Write an FMU for each block, and system.ssp. Returns what `hotzone export --json` prints.
+    """Write an FMU for each block, system.ssp, system.fmu and detector.fmu.
+
+    Returns what `hotzone export --json` prints. A `target` of "openmodelica" fits the FMUs to that
+    tool's importer, and adds System.mo and run.mos.
 
     With `per_cell`, each cell of a pack is an FMU of its own. The scenario then runs, to find
     the longest step at which a host couples them accurately.
@@ -44,7 +54,8 @@ def export(
         isinstance(scenario, Scenario), "export takes a scenario, as in export(load(path), out)"
     )
     step = min(scenario.sample_time_s, scenario.sensor_period)
-    options = Options(backend, fmi, cross, Experiment(step, scenario.duration_s))
+    options = Options(backend, fmi, cross, Experiment(step, scenario.duration_s), target)
+    require(not (target and per_cell), "OpenModelica takes a pack as one FMU: leave out --per-cell")
     require_folder(Path(out))
     rig = assemble(scenario)
     with scenario.blaming():
@@ -62,9 +73,25 @@ def export(
                     f"The scenario's step of {step:g} s is too long to couple the cells within "
                     f"{TOLERANCE_K:g} K. Give the host {coupling.step:g} s, as {SYSTEM_FILE} does."
                 )
-        summary = export_diagram(diagram, Path(out), options, scenario.name, progress)
+        joined = _joined(rig, diagram, warnings)
+        summary = export_diagram(diagram, Path(out), options, scenario.name, progress, joined)
     warnings += _strays(Path(out), summary)
     return summary | {"accurate_step_s": accurate_step, "warnings": warnings}
+
+
+def _joined(rig: Rig, diagram: Diagram, warnings: list[str]) -> dict[str, Block]:
+    """Those that can't be written are left out with a warning: the rest is still of use."""
+    joined = {}
+    for name, block in (("detector", whole_detector(rig)), ("system", whole_system(rig))):
+        try:
+            require(name not in map(str.lower, diagram.blocks), "a block has that name")
+            for part in block.parts.values() if isinstance(block, Subsystem) else ():
+                variables_of(part)
+        except InputError as error:
+            warnings.append(f"No {name}.fmu of the whole {name} was written: {error}.")
+        else:
+            joined |= {name: block} if block else {}
+    return joined
 
 
 def _half(progress: Progress | None, which: int) -> Progress | None:
@@ -85,21 +112,27 @@ def export_diagram(
     options: Options,
     name: str | None,
     progress: Progress | None = None,
+    joined: Mapping[str, Block] | None = None,
 ) -> dict[str, Any]:
-    """Nothing is written until everything is built."""
+    """The `joined` blocks become FMUs too, but unwired. Nothing is written until all is built."""
     # SSP 1.0, which is what tools read, holds FMI 2 alone.
-    built: dict[int, list[Fmu]] = {options.fmi: [], 2: []}
-    jobs = [(fmi, key) for fmi in built for key in diagram.blocks]
-    for done, (fmi, key) in enumerate(jobs, 1):
-        built[fmi].append(build_fmu(diagram.blocks[key], key, replace(options, fmi=fmi)))
+    for_ssp, blocks = replace(options, fmi=2, target=None), diagram.blocks | dict(joined or {})
+    jobs = dict.fromkeys([*((options, k) for k in blocks), *((for_ssp, k) for k in diagram.blocks)])
+    built: dict[tuple[Options, str], Fmu] = {}
+    for how, key in jobs:
+        built[how, key] = build_fmu(blocks[key], key, how)
         if progress is not None:
-            progress(done / len(jobs))
-    wires = list(_terminals(diagram))
-    system = build_ssp(identifier(name or "system"), built[2], wires, options.experiment)
-    fmus = built[options.fmi]
-    for fmu in fmus:
-        write_file(out / f"{fmu.name}.fmu", fmu.content)
-    write_file(out / SYSTEM_FILE, system)
+            progress(len(built) / len(jobs))
+    fmus, wires = [built[options, key] for key in blocks], list(_terminals(diagram))
+    wired = [built[for_ssp, key] for key in diagram.blocks]
+    files = {f"{fmu.name}.fmu": fmu.content for fmu in fmus}
+    files[SYSTEM_FILE] = build_ssp(identifier(name or "system"), wired, wires, options.experiment)
+    scripts = {}
+    if options.target:
+        late, count = terminals(diagram.order()[1]), len(wired)
+        scripts = modelica_files(fmus[:count], fmus[count:], wires, late, options.experiment)
+    for file, content in (files | scripts).items():
+        write_file(out / file, content)
     backends = {fmu.backend for fmu in fmus}
     return {
         "format": EXPORT_FORMAT,
@@ -115,6 +148,7 @@ def export_diagram(
             for fmu in fmus
         ],
         "system": SYSTEM_FILE,
+        "modelica": list(scripts),
         "step_s": options.experiment.step,
     }
 
