@@ -3,8 +3,8 @@
 import hashlib
 import math
 import uuid
-from collections.abc import Iterable
-from dataclasses import dataclass, fields, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from importlib.metadata import version
 from xml.etree.ElementTree import Element
 
@@ -17,7 +17,9 @@ from hotzone.fmu.variables import Variable, offsets
 
 _FMI3_TYPES = {"Real": "Float64", "Integer": "Int32", "Boolean": "Boolean"}
 _MAX_LISTED_DEPENDENCIES, _SHORT_LIST = 100_000, 100
+_MANY_DEPENDENCIES = 5_000
 _STATE, _DERIVATIVE, _INDICATOR = "state", "der(state)", "event_indicator"
+_FIRST = "initial_temperature"
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,8 @@ class Description:
     variables: tuple[Variable, ...]
     experiment: Experiment
     fmi: int
+    wired: Mapping[str, Sequence[int]] = field(default_factory=dict)
+    """For long inputs that are mostly idle, the elements that a scenario drives."""
 
     def with_states(self, count: int) -> "Description":
         """With what Model Exchange shows of that many continuous states, in the runtime's order."""
@@ -121,14 +125,23 @@ class Description:
                 if variable.name == _DERIVATIVE:
                     value["derivative"] = places[_STATE][index] + 1
                 add(add(listed, "ScalarVariable", **identity), variable.type, **value)
+        knowns = self._listed_knowns(places)
         for tag, unknowns in self._structure().items():
             if tag == "EventIndicator" or not unknowns:
                 continue
             parent = add(structure, "Derivatives" if "Derivative" in tag else f"{tag}s")
-            for unknown, knowns in unknowns:
-                texts = _dependency_lists(unknown, knowns, places)
+            for unknown, names in unknowns:
+                texts = _dependency_lists(unknown, names, knowns)
                 for place, text in zip(places[unknown.name], texts, strict=True):
                     add(parent, "Unknown", index=place + 1, dependencies=text)
+
+    def _listed_knowns(self, places: Mapping[str, range]) -> Mapping[str, Sequence[int]]:
+        """OMSimulator's time to start grows with the dependencies times the variables. So where
+        there are many, the elements that the scenario leaves idle are left out."""
+        count = sum(v.start.size * len(places[x]) for v in self.variables for x in v.depends_on)
+        if count <= _MANY_DEPENDENCIES:
+            return places
+        return {**places, **{x: [places[x][i] for i in each] for x, each in self.wired.items()}}
 
     def _add_fmi3(self, listed: Element, structure: Element) -> None:
         time = {"causality": "independent", "variability": "continuous", "unit": "s"}
@@ -149,13 +162,16 @@ class Description:
 
     def _structure(self) -> dict[str, list[tuple[Variable, list[str] | None]]]:
         """Each unknown, with the variables that reach it at the same instant. None means all."""
+        parameters = {v.name for v in self.variables if v.role == "parameter"}
 
         def reaching(output: Variable, is_initial: bool) -> list[str]:
+            if is_initial and output.name == "temperature" and _FIRST in parameters:
+                return [_FIRST]
             return [
                 known.name
                 for known in self.variables
                 if known.name in output.depends_on
-                or (is_initial and known.role == "parameter")
+                or (is_initial and known.name in parameters)
                 or (not is_initial and known.role == "local" and known.name == _STATE)
             ]
 
@@ -176,7 +192,7 @@ class Description:
 
 
 def _dependency_lists(
-    unknown: Variable, knowns: list[str] | None, places: dict[str, range]
+    unknown: Variable, knowns: list[str] | None, places: Mapping[str, Sequence[int]]
 ) -> list[str | None]:
     """FMI 2's, one for each element."""
     size = unknown.start.size

@@ -2,6 +2,7 @@
 
 import inspect
 import os
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal, TypeAlias, get_args
@@ -85,12 +86,15 @@ def identifier(text: str) -> str:
     return name if IDENTIFIER.fullmatch(name) else f"fmu_{name}"
 
 
-def build_fmu(block: Block, name: str, options: Options) -> Fmu:
+def build_fmu(
+    block: Block, name: str, options: Options, wired: Mapping[str, Sequence[int]] | None = None
+) -> Fmu:
+    """`wired` gives the elements in use of long inputs."""
     experiment = replace(options.experiment, step=block.sample_time or options.experiment.step)
     variables = variables_of(block)
     if options.target:
         variables = tuple(map(_for_openmodelica, variables))
-    description = Description(name, _summary(block), variables, experiment, options.fmi)
+    description = Description(name, _summary(block), variables, experiment, options.fmi, wired or {})
     model, foreign, reason = model_of(block), without_model(block), ""
     if options.backend != "python":
         compilers = () if foreign else find_compilers(options.cross)

@@ -15,7 +15,7 @@ from hotzone.fmu.modelica.files import modelica_files
 from hotzone.fmu.models import model_of, variables_of
 from hotzone.fmu.ssp import LONG_ARRAY, build_ssp
 from hotzone.fmu.subsystem import Subsystem
-from hotzone.fmu.wires import Terminal
+from hotzone.fmu.wires import Terminal, Wire
 from hotzone.scenarios.engine.diagram import Diagram, End
 from hotzone.scenarios.engine.simulation import Progress
 from hotzone.scenarios.engine.threads import one_thread
@@ -119,11 +119,12 @@ def export_diagram(
     for_ssp, blocks = replace(options, fmi=2, target=None), diagram.blocks | dict(joined or {})
     jobs = dict.fromkeys([*((options, k) for k in blocks), *((for_ssp, k) for k in diagram.blocks)])
     built: dict[tuple[Options, str], Fmu] = {}
+    wires = list(_terminals(diagram))
     for how, key in jobs:
-        built[how, key] = build_fmu(blocks[key], key, how)
+        built[how, key] = build_fmu(blocks[key], key, how, _in_use(blocks[key], key, wires))
         if progress is not None:
             progress(len(built) / len(jobs))
-    fmus, wires = [built[options, key] for key in blocks], list(_terminals(diagram))
+    fmus = [built[options, key] for key in blocks]
     wired = [built[for_ssp, key] for key in diagram.blocks]
     files = {f"{fmu.name}.fmu": fmu.content for fmu in fmus}
     files[SYSTEM_FILE] = build_ssp(identifier(name or "system"), wired, wires, options.experiment)
@@ -153,7 +154,17 @@ def export_diagram(
     }
 
 
-def _terminals(diagram: Diagram) -> Iterator[tuple[Terminal, Terminal]]:
+def _in_use(block: Block, name: str, wires: list[Wire]) -> dict[str, list[int]]:
+    """The wired elements of each long input that has wires."""
+    long = {port.name for port in block.inputs if (port.size or 1) > LONG_ARRAY}
+    used: dict[str, list[int]] = {}
+    for _, target in wires:
+        if target.fmu == name and target.port in long:
+            used[target.port] = sorted([*used.get(target.port, ()), *(target.elements or ())])
+    return used
+
+
+def _terminals(diagram: Diagram) -> Iterator[Wire]:
     """The ends of each wire, less the idle elements of long arrays."""
     models = {name: model_of(block) for name, block in diagram.blocks.items()}
     used = {name: m.used_elements(diagram.blocks[name]) if m else {} for name, m in models.items()}

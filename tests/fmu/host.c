@@ -1,8 +1,9 @@
 /* A host with no Python in its process. Build it with -DFMI=2 or -DFMI=3.
  *
- *   host LIBRARY RESOURCES TOKEN INPUT_REF INPUT_COUNT INPUT_VALUE OUTPUT_REF OUTPUT_COUNT
+ *   host LIBRARY RESOURCES TOKEN INPUT_REF INPUT_COUNT INPUT_VALUE OUTPUT_REF OUTPUT_COUNT STATES
  *
- * It reloads the FMU, runs many instances at once, rolls back and makes wrong calls. If all is
+ * It reloads the FMU, runs many instances at once, rolls back and makes wrong calls, in
+ * co-simulation and in Model Exchange. RESOURCES is empty for a library that needs none. If all is
  * well it prints the outputs after one run, and exits with 0. With -DRELOAD_ONLY it reloads the
  * FMU a few times and does no more, which suits one that brings Python with it.
  */
@@ -43,7 +44,8 @@ typedef struct {
 
 static void *library;
 static const char *resources, *token;
-static unsigned input_ref, input_count, output_ref, output_count, errors_logged;
+static unsigned input_ref, input_count, output_ref, output_count, state_count, errors_logged;
+static int is_exchange;
 static double input_value;
 
 #define CHECK(condition) ((condition) ? (void)0 : (fprintf(stderr, "line %d: %s\n", __LINE__, #condition), exit(1)))
@@ -67,7 +69,7 @@ static void logger(void *environment, const char *name, fmi2Status status, const
 
 static void *instantiate(const char *with_token, const char *folder) {
     fmi2CallbackFunctions functions = {logger, calloc, free, NULL, NULL}; /* gone after this call */
-    return BOTH(Instantiate)("instance", fmi2CoSimulation, with_token, folder, &functions, 0, 0);
+    return BOTH(Instantiate)("instance", is_exchange ? fmi2ModelExchange : fmi2CoSimulation, with_token, folder, &functions, 0, 1);
 }
 
 static int initialise(void *c) {
@@ -81,13 +83,21 @@ static int transfer(void *c, int is_set, unsigned first, unsigned count, double 
 }
 
 static int do_step(void *c, double t, double dt) { return BOTH(DoStep)(c, t, dt, 0); }
+
+static int update(void *c, double *next) {
+    fmi2EventInfo event;
+    int status = BOTH(NewDiscreteStates)(c, &event);
+    if (!status) *next = event.nextEventTimeDefined ? event.nextEventTime : INFINITY;
+    return status;
+}
 #else
 static void logger(void *environment, fmi3Status status, const char *category, const char *text) {
     errors_logged += status == fmi3Error && strlen(text);
 }
 
 static void *instantiate(const char *with_token, const char *folder) {
-    return BOTH(InstantiateCoSimulation)("instance", with_token, folder, 0, 0, 0, 0, NULL, 0, NULL, logger, NULL);
+    if (is_exchange) return BOTH(InstantiateModelExchange)("instance", with_token, folder, 0, 1, NULL, logger);
+    return BOTH(InstantiateCoSimulation)("instance", with_token, folder, 0, 1, 0, 0, NULL, 0, NULL, logger, NULL);
 }
 
 static int initialise(void *c) {
@@ -102,6 +112,13 @@ static int do_step(void *c, double t, double dt) {
     bool event, terminate, early;
     double reached;
     return BOTH(DoStep)(c, t, dt, 0, &event, &terminate, &early, &reached);
+}
+
+static int update(void *c, double *next) {
+    bool again, terminate, nominals, states, has_next;
+    int status = BOTH(UpdateDiscreteStates)(c, &again, &terminate, &nominals, &states, &has_next, next);
+    if (!status && !has_next) *next = INFINITY;
+    return status;
 }
 #endif
 
@@ -190,8 +207,8 @@ static void roll_back(Outputs expected) {
 
 static void call_wrongly(Outputs expected) {
     double values[MAX_VALUES] = {0};
-    CHECK(!instantiate("another token", resources) && !instantiate(token, "no such folder"));
-    CHECK(!instantiate(NULL, resources) && !instantiate(token, NULL) && errors_logged >= 4);
+    CHECK(!instantiate("another token", resources) && !instantiate(NULL, resources) && errors_logged >= 2);
+    if (resources) CHECK(!instantiate(token, "no such folder") && !instantiate(token, NULL) && errors_logged >= 4);
     CHECK(do_step(NULL, 0, DT) == ERROR_STATUS && transfer(NULL, 0, 1, 1, values) == ERROR_STATUS);
     CHECK((int)BOTH(Reset)(NULL) == ERROR_STATUS);
     BOTH(FreeInstance)(NULL);
@@ -213,8 +230,10 @@ static void call_wrongly(Outputs expected) {
     REFUSED(CALL(GetFMUstate, GetFMUState)(c, NULL));
 #if FMI == 3
     REFUSED(transfer(c, 0, output_ref, output_count + 1, values));
-    REFUSED(BOTH(EnterEventMode)(c));
 #endif
+    REFUSED(BOTH(EnterEventMode)(c));
+    REFUSED(BOTH(SetTime)(c, DT));
+    REFUSED(BOTH(GetContinuousStates)(c, values, state_count));
     if (input_count) {
         REFUSED(set_inputs(c, INFINITY));
         REFUSED(set_inputs(c, NAN));
@@ -226,16 +245,87 @@ static void call_wrongly(Outputs expected) {
     BOTH(FreeInstance)(c);
 }
 
+static double handle_event(void *c) {
+    double next;
+    OK(BOTH(EnterEventMode)(c));
+    OK(update(c, &next));
+    OK(BOTH(EnterContinuousTimeMode)(c));
+    return next;
+}
+
+/* Euler's method, with an event wherever the input changes. Like a real solver, it also tries
+ * times and inputs that it does not keep. */
+static Outputs integrate(void *c, int first, int last) {
+    Outputs outputs = {{0}}, tried;
+    double x[MAX_VALUES], rates[MAX_VALUES], indicator;
+    for (int k = first; k < last; k++) {
+        OK(BOTH(SetTime)(c, k * DT));
+        OK(set_inputs(c, input_value + 0.01 * k));
+        double next = handle_event(c);
+        OK(transfer(c, 0, output_ref, output_count, outputs.values));
+        OK(BOTH(GetContinuousStates)(c, x, state_count));
+        OK(CALL(GetDerivatives, GetContinuousStateDerivatives)(c, rates, state_count));
+        OK(BOTH(GetEventIndicators)(c, &indicator, state_count > 0));
+        OK(BOTH(SetTime)(c, (k + 2.5) * DT));
+        OK(set_inputs(c, input_value + 3));
+        OK(transfer(c, 0, output_ref, output_count, tried.values));
+        OK(set_inputs(c, input_value + 0.01 * k));
+        for (; next < (k + 1) * DT - 1e-6; next = handle_event(c)) OK(BOTH(SetTime)(c, next));
+        for (unsigned i = 0; i < state_count; i++) x[i] += DT * rates[i];
+        OK(BOTH(SetContinuousStates)(c, x, state_count));
+    }
+    return outputs;
+}
+
+static void exchange(Outputs expected) {
+    void *stepper = begin(), *saved = NULL;
+    is_exchange = 1;
+    void *c = instantiate(token, resources);
+    double values[MAX_VALUES] = {0}, next;
+    REFUSED(update(c, &next));
+    OK(initialise(c));
+    REFUSED(do_step(c, 0, DT));
+    const double bad_times[] = {-1, NAN, INFINITY, 1e300};
+    for (int i = 0; i < 4; i++) REFUSED(BOTH(SetTime)(c, bad_times[i]));
+    REFUSED(BOTH(GetContinuousStates)(c, values, state_count + 1));
+    REFUSED(BOTH(SetContinuousStates)(c, values, state_count + 1));
+    REFUSED(BOTH(GetEventIndicators)(c, values, 2));
+    if (state_count) {
+        REFUSED(BOTH(GetNominalsOfContinuousStates)(c, NULL, state_count));
+        values[0] = NAN;
+        REFUSED(BOTH(SetContinuousStates)(c, values, state_count));
+    }
+    CHECK((int)BOTH(SetTime)(NULL, 0) == ERROR_STATUS && update(NULL, &next) == ERROR_STATUS);
+
+    integrate(c, 0, STEPS / 2);
+    OK(CALL(GetFMUstate, GetFMUState)(c, &saved));
+    Outputs found = integrate(c, STEPS / 2, STEPS);
+    for (unsigned i = 0; i < output_count; i++)
+        CHECK(fabs(found.values[i] - expected.values[i]) < (state_count ? 0.01 : 1e-9));
+    OK(CALL(SetFMUstate, SetFMUState)(c, saved));
+    CHECK(same(integrate(c, STEPS / 2, STEPS), found));
+    REFUSED(CALL(SetFMUstate, SetFMUState)(stepper, saved));
+    OK(CALL(FreeFMUstate, FreeFMUState)(c, &saved));
+    OK(BOTH(Reset)(c));
+    OK(initialise(c));
+    CHECK(same(integrate(c, 0, STEPS), found));
+    OK(BOTH(Terminate)(c));
+    REFUSED(BOTH(SetTime)(c, STEPS * DT));
+    BOTH(FreeInstance)(c);
+    end(stepper);
+}
+
 int main(int count, char **arguments) {
-    CHECK(count == 9);
-    resources = arguments[2];
+    CHECK(count == 10);
+    resources = *arguments[2] ? arguments[2] : NULL;
     token = arguments[3];
     input_ref = (unsigned)atoi(arguments[4]);
     input_count = (unsigned)atoi(arguments[5]);
     input_value = atof(arguments[6]);
     output_ref = (unsigned)atoi(arguments[7]);
     output_count = (unsigned)atoi(arguments[8]);
-    CHECK(input_count < MAX_VALUES && output_count < MAX_VALUES);
+    state_count = (unsigned)atoi(arguments[9]);
+    CHECK(input_count < MAX_VALUES && output_count < MAX_VALUES && state_count < MAX_VALUES);
 
     Outputs early = {{0}}, expected = {{0}};
     for (int round = 0; round < RELOADS; round++) {
@@ -250,6 +340,7 @@ int main(int count, char **arguments) {
             many_at_once();
             roll_back(expected);
             call_wrongly(expected);
+            exchange(expected);
         }
         dlclose(library);
     }

@@ -40,10 +40,10 @@ def test_reloads_many_instances_rollback_and_wrong_calls(name, fmi, host, export
     folder = unpack(exported(name, ("native", fmi)), tmp_path / "a földer 100%")
     (shipped,) = folder.glob("binaries/*/*.so")
     # Sanitizers see inside a library only if it is built with them: rebuild it from its sources.
-    flags = ["-shared", "-fPIC", "-Wpedantic", "-lm"]
+    flags = ["-shared", "-fPIC", "-Wpedantic", f"-DFMI{fmi}_OVERRIDE_FUNCTION_PREFIX", "-lm"]
     rebuilt = compile_sanitised(folder / "sources" / "all.c", tmp_path / "rebuilt.so", *flags)
-    for library in (shipped, rebuilt):
-        command = [host(fmi), library, *host_arguments(name, folder)]
+    for library, resources in ((shipped, None), (rebuilt, "")):
+        command = [host(fmi), library, *host_arguments(name, folder, resources)]
         run = subprocess.run(command, capture_output=True, text=True, check=False)
         assert (run.returncode, run.stderr) == (0, "")
         np.testing.assert_allclose(np.loadtxt(run.stdout.split()), expected_outputs(name), 0, 1e-9)

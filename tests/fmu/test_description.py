@@ -26,7 +26,11 @@ def test_fmpy_finds_nothing(name, flavour, exported):
 def test_both_back_ends_have_the_same_variables(name, exported):
     keys = ("valueReference", "type", "causality", "start", "unit", "description", "min", "max")
     native, python = (
-        {name: [getattr(v, key) for key in keys] for name, v in variables(path).items()}
+        {
+            name: [getattr(v, key) for key in keys]
+            for name, v in variables(path).items()
+            if v.causality != "local"  # the states, which only Model Exchange has
+        }
         for path in (exported(name, ("native", 2)), exported(name, ("python", 2)))
     )
     assert native == python

@@ -34,8 +34,10 @@ def host_arguments(name, folder, resources=None):
         return found[0].valueReference if found else 0, sum(np.prod(v.shape or 1) for v in found)
 
     own = folder / "resources"
-    resources = resources or (own.as_uri() if description.fmiVersion == "2.0" else f"{own}/")
-    return [str(x) for x in (resources, description.guid, *place(driven), value, *place(read))]
+    if resources is None:
+        resources = own.as_uri() if description.fmiVersion == "2.0" else f"{own}/"
+    numbers = (*place(driven), value, *place(read), place("state")[1])
+    return [str(x) for x in (resources, description.guid, *numbers)]
 
 
 def expected_outputs(name):

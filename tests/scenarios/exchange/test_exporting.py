@@ -13,6 +13,7 @@ from hotzone.scenarios import load
 from hotzone.scenarios.exchange import export
 
 BLOCKS = ["load", "faults", "cell", "sensors", "zone_filter_1", "zone_filter_2", "protection"]
+BLOCKS += ["detector", "system"]
 
 
 @pytest.mark.parametrize("flavour", FLAVOURS)
