@@ -164,7 +164,9 @@ class Description:
         """Each unknown, with the variables that reach it at the same instant. None means all."""
         parameters = {v.name for v in self.variables if v.role == "parameter"}
 
-        def reaching(output: Variable, is_initial: bool) -> list[str]:
+        def reaching(output: Variable, is_initial: bool) -> list[str] | None:
+            if is_initial and all(v.role != "input" for v in self.variables):
+                return None
             if is_initial and output.name == "temperature" and _FIRST in parameters:
                 return [_FIRST]
             return [

@@ -94,7 +94,9 @@ def build_fmu(
     variables = variables_of(block)
     if options.target:
         variables = tuple(map(_for_openmodelica, variables))
-    description = Description(name, _summary(block), variables, experiment, options.fmi, wired or {})
+    description = Description(
+        name, _summary(block), variables, experiment, options.fmi, wired or {}
+    )
     model, foreign, reason = model_of(block), without_model(block), ""
     if options.backend != "python":
         compilers = () if foreign else find_compilers(options.cross)

@@ -81,7 +81,7 @@ def export(
 
 def _joined(rig: Rig, diagram: Diagram, warnings: list[str]) -> dict[str, Block]:
     """Those that can't be written are left out with a warning: the rest is still of use."""
-    joined = {}
+    joined: dict[str, Block] = {}
     for name, block in (("detector", whole_detector(rig)), ("system", whole_system(rig))):
         try:
             require(name not in map(str.lower, diagram.blocks), "a block has that name")
