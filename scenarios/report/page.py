@@ -31,6 +31,11 @@ class Page:
         parts = (part for section in self.sections for part in section.parts)
         return {part.name: part.figure for part in parts if isinstance(part, Plot)}
 
+    def figure(self, name: str) -> Figure | None:
+        """That of this name, or else the first."""
+        figures = self.figures()
+        return figures[name] if name in figures else next(iter(figures.values()), None)
+
     def html(self) -> str:
         scripts = [get_plotlyjs()] if self.figures() else []
         text = _template().render(

@@ -3,8 +3,9 @@
 import os
 from abc import ABC, abstractmethod
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
+from hotzone.blocks.checks import InputError
 from hotzone.scenarios.formats.files import require_folder, to_json, write_text
 
 if TYPE_CHECKING:
@@ -18,6 +19,20 @@ class Reported(ABC):
 
     summary: dict[str, Any]
     """What `--json` prints."""
+    _main_figure: ClassVar[str] = ""
+    """The name of the figure that `plot` gives. By default it is the report's first."""
+
+    def plot(self) -> "Figure":
+        """The main Plotly figure."""
+        figure = self._page().figure(self._main_figure)
+        if figure is None:
+            raise InputError(f"this {type(self).__name__} has no figure")
+        return figure
+
+    def _repr_html_(self) -> str:
+        from hotzone.scenarios.report.notebook import notebook_html
+
+        return notebook_html(self._page(), self._main_figure)
 
     def figures(self) -> "dict[str, Figure]":
         """The report's Plotly figures, by name."""

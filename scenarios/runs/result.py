@@ -23,6 +23,10 @@ _ROWS_PER_WRITE = 250_000
 
 @dataclass(frozen=True, repr=False)
 class Result(Record, Reported):
+    """What `run` and `diagnose` return."""
+
+    _main_figure = "signals"
+
     def __repr__(self) -> str:
         alarms, rows = len(self.summary["alarms"]), len(self.signals["time_s"])
         return f"<Result of {self.scenario.source}: {rows} samples, {alarms} alarms>"
