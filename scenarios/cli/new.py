@@ -8,8 +8,9 @@ import typer
 from hotzone.blocks.checks import require
 from hotzone.scenarios.cli.options import AsJson
 from hotzone.scenarios.cli.terminal import say, say_json
-from hotzone.scenarios.formats.files import write_text
+from hotzone.scenarios.formats.files import to_json, write_text
 from hotzone.scenarios.setup.loading import find_built_in
+from hotzone.scenarios.setup.schema import SCHEMA_FILE, scenario_schema
 
 
 def command(
@@ -26,8 +27,9 @@ def command(
     if target.is_dir():
         target /= source.name
     require(force or not target.exists(), f"{target}: exists already; use --out or --force")
-    write_text(target, source.read_text(encoding="utf-8"))
+    write_text(schema := target.with_name(SCHEMA_FILE), to_json(scenario_schema()))
+    write_text(target, f"#:schema ./{SCHEMA_FILE}\n\n{source.read_text(encoding='utf-8')}")
     if as_json:
-        say_json({"name": source.stem, "file": str(target)})
+        say_json({"name": source.stem, "file": str(target), "schema": str(schema)})
     else:
-        say([f"Wrote {target}. Edit it, then: hotzone run {target}"])
+        say([f"Wrote {target}, and {schema} for your editor. Edit it, then: hotzone run {target}"])
