@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from hotzone.blocks.checks import InputError
+from hotzone.scenarios.formats.section import PATH_KEYS
 
 MAX_SENT_BYTES = 2_000_000_000
 
@@ -21,7 +22,7 @@ def with_files(value: Any, change: Callable[[str], Any], key: str = "") -> Any:
         }
     if isinstance(value, list):
         return [with_files(item, change, key) for item in value]
-    is_path = key.rpartition(".")[2] == "file" and isinstance(value, str)
+    is_path = key.rpartition(".")[2] in PATH_KEYS and isinstance(value, str)
     return change(value) if is_path else value
 
 

@@ -83,6 +83,8 @@ def _whole(value: Any) -> Any:
 
 
 T = TypeVar("T")
+PATH_KEYS = ("file", "bpx")
+"""The names of the keys that hold a `FilePath`."""
 FilePath: TypeAlias = Annotated[str, Field(min_length=1), AfterValidator(_beside_the_file)]
 """A path, made absolute against the folder of the file that holds it."""
 Positive: TypeAlias = Annotated[float, Field(gt=0, le=1e12)]

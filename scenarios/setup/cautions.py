@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from hotzone.scenarios.formats.section import Section
+from hotzone.scenarios.setup.bpx import SIZE
 from hotzone.scenarios.setup.cell import CellTable
 from hotzone.scenarios.setup.layouts import optimises_zones
 from hotzone.scenarios.setup.ranges import implausible
@@ -13,7 +14,12 @@ _MOST = 12
 _FAR = 2.0
 """A value is far from the preset's if it is over this many times more or less."""
 _AH_PER_LITRE, _OHM_AH, _HIGHEST_C_RATE = (15.0, 350.0), (1e-3, 2.0), 60.0
-_SIZE = ("width_mm", "height_mm", "thickness_mm")
+_PHYSICAL = (
+    *SIZE,
+    *("density_kg_m3", "specific_heat_J_kgK", "capacity_Ah", "min_voltage_V", "max_voltage_V"),
+    *("ocv_V", "entropic_V_K", "resistance_ohm", "conductivity_W_mK", "edge_loss_per_m"),
+    "face_loss_W_m2K",
+)
 
 
 def cautions(scenario: Scenario, is_log: bool = False) -> list[str]:
@@ -30,6 +36,9 @@ def cautions(scenario: Scenario, is_log: bool = False) -> list[str]:
 def _unsuited(name: str, table: CellTable, base: CellTable, source: str) -> Iterator[str]:
     """Values that come from `base`, and can't suit those that `table` gives."""
     given = {key for key in table.model_fields_set if getattr(table, key) is not None}
+    if table.bpx:
+        yield from _not_in_bpx(name, table, given, source)
+        given |= set(table.from_bpx())
     if given <= {"preset", "grid", "initial_soc", "initial_temperature_C"}:
         return
     new: dict[str, Any] = vars(table.resolved(base))
@@ -52,7 +61,7 @@ def _unsuited(name: str, table: CellTable, base: CellTable, source: str) -> Iter
         yield f"{name}.resistance_ohm = {resistance:g} is not plausible at {capacity:g} Ah."
     litres = new["width_mm"] * new["height_mm"] * new["thickness_mm"] / 1e6
     if not _AH_PER_LITRE[0] <= capacity / litres <= _AH_PER_LITRE[1]:
-        left = kept(*_SIZE, "capacity_Ah")
+        left = kept(*SIZE, "capacity_Ah")
         yield (
             f"{name}: {capacity:g} Ah in {litres:.2g} litres is no lithium-ion cell"
             + (f", with {left}." if left else ": check the units of capacity_Ah and the size.")
@@ -71,6 +80,20 @@ def _unsuited(name: str, table: CellTable, base: CellTable, source: str) -> Iter
         yield (
             f"{name}.ocv_V comes from {source}, and reaches {max(volts):g} V: "
             f"it can't suit max_voltage_V = {new[limits[1]]:g}."
+        )
+
+
+def _not_in_bpx(name: str, table: CellTable, given: set[str], source: str) -> Iterator[str]:
+    read = table.from_bpx()
+    stems = {key.split("_")[0] for key in given if key.startswith(("conductivity", "edge"))}
+    left = [k for k in _PHYSICAL if k not in {*given, *read} and k.split("_")[0] not in stems]
+    if left:
+        yield f"{name}.bpx does not give {', '.join(left)}: they come from {source}."
+    if SIZE[0] in read and len(given & {*SIZE}) < 2:
+        size = " × ".join(f"{getattr(table, key) or read[key]:.3g}" for key in SIZE)
+        yield (
+            f"{name}.bpx gives a volume and areas, but no sides: they are taken to be {size} mm. "
+            "Set width_mm and height_mm."
         )
 
 

@@ -1,14 +1,18 @@
 """The `[cell]` and `[plant]` tables."""
 
+import math
 from functools import cache, lru_cache
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
 from hotzone.blocks.cell.parameters import PRESETS, CellParameters, Curve, Edge, tab_heat_map
 from hotzone.blocks.core import ZERO_CELSIUS
+from hotzone.scenarios.formats.documents import validate
 from hotzone.scenarios.formats.section import (
     Celsius,
+    FilePath,
     Fraction,
     NonNegative,
     Ordinal,
@@ -17,6 +21,7 @@ from hotzone.scenarios.formats.section import (
     Section,
     Table,
 )
+from hotzone.scenarios.setup.bpx import SIZE, read_bpx
 
 DEFAULT_PRESET = "pouch-10ah"
 
@@ -36,6 +41,8 @@ class CellTable(Section):
     """A key that is left out comes from the preset or, in `[plant]`, from `[cell]`."""
 
     preset: Literal["pouch-10ah"] | None = None
+    bpx: FilePath | None = None
+    """A Battery Parameter eXchange file, whose values stand over those of the preset."""
     grid: Pair[Ordinal] | None = None
     width_mm: Length | None = None
     height_mm: Length | None = None
@@ -121,11 +128,23 @@ class CellTable(Section):
         if base is None or self.preset is not None:
             base = _preset(self.preset or DEFAULT_PRESET)
         values = {key: value for key, value in vars(self).items() if value is not None}
+        if values.pop("bpx", None):
+            values = self.from_bpx() | values
         for whole, parts in _PARTS.items():
             if self.given(*parts):
                 known = _spread(values.get(whole, getattr(base, whole)), len(parts))
                 values[whole] = [values.pop(k, old) for k, old in zip(parts, known, strict=True)]
         return base.model_copy(update=values)
+
+    def from_bpx(self) -> dict[str, Any]:
+        """What the file gives. Sides that this table leaves out keep the file's volume."""
+        keys = read_bpx(self.bpx) if self.bpx else {}
+        given = self.given(*SIZE) if SIZE[0] in keys else []
+        shrink = math.prod(keys[key] / getattr(self, key) for key in given)
+        left = [key for key in SIZE if given and key not in given]
+        keys |= {key: keys[key] * shrink ** (1 / len(left)) for key in left}
+        validate(CellTable, keys, self.bpx or "", Path())
+        return keys
 
     def parameters(self) -> CellParameters:
         """A resolved table, in SI units."""

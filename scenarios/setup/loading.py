@@ -16,6 +16,7 @@ from hotzone.scenarios.formats.documents import (
     validate,
 )
 from hotzone.scenarios.formats.log_table import LogTable
+from hotzone.scenarios.formats.section import PATH_KEYS
 from hotzone.scenarios.setup.detector import THRESHOLD_KINDS
 from hotzone.scenarios.setup.faults import FAULT_PLACES, FAULT_STRENGTHS
 from hotzone.scenarios.setup.load import LOAD_KINDS
@@ -93,7 +94,7 @@ def load(
 def _override(data: dict[str, Any], overrides: Mapping[str, Any]) -> None:
     for key, value in overrides.items():
         table, _, name = key.rpartition(".")
-        if name == "file" and isinstance(value, str | os.PathLike):
+        if name in PATH_KEYS and isinstance(value, str | os.PathLike):
             value = os.path.abspath(os.path.expanduser(value))  # typed here, so relative to here
         holder = set_key(data, key, plain(value))
         if isinstance(holder, dict) and value is None:
