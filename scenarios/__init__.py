@@ -15,9 +15,9 @@ if TYPE_CHECKING:
     from hotzone.scenarios.design.placing import place
     from hotzone.scenarios.design.sensitivity.mapping import detectability
     from hotzone.scenarios.exchange import export
-    from hotzone.scenarios.logs import inspect
     from hotzone.scenarios.measured.diagnosis import diagnose
     from hotzone.scenarios.measured.fitting import Fit, fit
+    from hotzone.scenarios.measured.reading import inspect
     from hotzone.scenarios.study import run_study
 
 # These bring in heavy libraries, so they are imported on first use.
@@ -30,7 +30,7 @@ _ON_DEMAND = {
     "export": "exchange",
     "Fit": "measured.fitting",
     "fit": "measured.fitting",
-    "inspect": "logs",
+    "inspect": "measured.reading",
     "place": "design.placing",
     "detectability": "design.sensitivity.mapping",
     "run_study": "study",

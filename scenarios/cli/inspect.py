@@ -5,7 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from hotzone.scenarios.cli.options import AsJson
+from hotzone.scenarios.cli.diagnose import LogFiles
+from hotzone.scenarios.cli.options import AsJson, load_with
 from hotzone.scenarios.cli.terminal import say, say_json, warning_lines
 from hotzone.scenarios.formats.documents import parse_settings
 from hotzone.scenarios.runs.verdict import seconds
@@ -19,22 +20,31 @@ _SIGNS = {
 
 
 def command(
-    log: Annotated[Path, typer.Argument(metavar="LOG", help="Delimited text, Excel or Parquet.")],
+    log: Annotated[
+        Path, typer.Argument(metavar="LOG", help="Text, Excel or Parquet; or a setup's .toml file.")
+    ],
+    logs: LogFiles = None,
     settings: Annotated[
         list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="A key of [[log]], as in time=2."),
+        typer.Option("--set", metavar="KEY=VALUE", help="A key of [[log]] or of the setup."),
     ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Show how a log is read: columns, roles, units, span and gaps."""
-    from hotzone.scenarios.logs import inspect
+    from hotzone.scenarios.measured.reading import inspect
 
-    keys = {key.removeprefix("log.1."): v for key, v in parse_settings(settings or ()).items()}
-    summary = inspect(log, **keys)
+    if log.suffix.casefold() == ".toml":
+        summary = inspect(load_with(str(log), settings), *logs or ())
+    else:
+        keys = {key.removeprefix("log.1."): v for key, v in parse_settings(settings or ()).items()}
+        summary = inspect(log, *logs or (), **keys)
     if as_json:
         say_json(summary)
     else:
-        say([*_lines(log, summary), *warning_lines(summary["warnings"])])
+        for part in summary.get("logs", [summary]):
+            say(_lines(part.get("file", log), part))
+        if summary["warnings"]:
+            say(warning_lines(summary["warnings"]))
 
 
 def _lines(log: Path, summary: dict[str, Any]) -> list[str]:
@@ -50,6 +60,8 @@ def _lines(log: Path, summary: dict[str, Any]) -> list[str]:
         figures = _figures((signal["min"], signal["mean"], signal["max"]))
         unit = f", read in {signal['unit']}" if signal["unit"] else ""
         lines.append(f"  {name:13}{figures}  {signal['column']}{unit}")
+    if summary["maker"]:
+        lines.append(f"Its headings are those of {summary['maker']}.")
     if summary["current_positive"]:
         lines.append(_SIGNS[summary["current_positive"]])
     if summary["current_holds"] == "since-previous-row":

@@ -34,6 +34,8 @@ class LogTable(Section):
     """When this file's first row was taken, on the time axis of the run."""
     current: Column | None = None
     """The column of currents."""
+    power: Column | None = None
+    """The column of electrical power, in place of a current. Its sign is read as a current's."""
     current_positive: Literal["discharge", "charge"] | None = None
     """What a positive current is in this file. Found from the voltage if left out."""
     direction: Column | None = None
@@ -42,8 +44,10 @@ class LogTable(Section):
     """When a row's current and voltage acted. Found from the row times if left out."""
     voltage: Column | None = None
     """The column of terminal voltages."""
+    group_voltages: Annotated[list[Column], Field(max_length=4096)] | None = None
+    """The columns of the series groups' voltages, in order. "V_1..V_96" is a range."""
     temperatures: Annotated[list[Column], Field(max_length=4096)] | None = None
-    """The columns of cell temperatures, in the order of [sensors]."""
+    """The columns of cell temperatures, in the order of [sensors]. "T_1..T_24" is a range."""
     ambient: Column | None = None
     """The column of ambient temperatures."""
     ignore: list[Column] | None = None
@@ -54,8 +58,12 @@ class LogTable(Section):
     """Overrides the header. Amperes if neither says."""
     voltage_unit: Literal["V", "mV"] | None = None
     """Overrides the header. Volts if neither says."""
+    power_unit: Literal["W", "mW", "kW"] | None = None
+    """Overrides the header. Watts if neither says."""
     temperature_unit: Literal["C", "K", "F"] | None = None
     """Overrides the header. Celsius if neither says."""
+    temperature_offset_K: Annotated[float, Field(ge=-300, le=300)] | None = None
+    """Added to every temperature: −40 for a BMS that sends °C + 40."""
     date_order: Literal["day-first", "month-first"] | None = None
     """How to read a date such as 03/04/2024, where that matters."""
     decimal: Literal[".", ","] | None = None
@@ -68,4 +76,5 @@ class LogTable(Section):
     @model_validator(mode="after")
     def _one_clock(self) -> "LogTable":
         self.at_most_one("time", "sample_time_s")
+        self.at_most_one("current", "power")
         return self

@@ -1,40 +1,74 @@
-"""Which column is which: from the `[[log]]` keys first, then from the header."""
+"""A table's columns: what their headings say, and what their first rows hold."""
 
 import difflib
-import re
-from dataclasses import dataclass
+from contextlib import suppress
+
+import numpy as np
+import polars as pl
 
 from hotzone.blocks.checks import InputError, require
+from hotzone.blocks.core import Array
 from hotzone.scenarios.formats.log_table import LogTable
-from hotzone.scenarios.logs.current import looks_like_direction
-from hotzone.scenarios.logs.layout import Layout, is_value
-from hotzone.scenarios.logs.names import Role, read_headings
+from hotzone.scenarios.logs.layout import Layout
+from hotzone.scenarios.logs.names import known_unit, read_headings
+from hotzone.scenarios.logs.numbers import NumberReader
 
-
-@dataclass(frozen=True)
-class Roles:
-    """Columns count from 0 here."""
-
-    times: list[int]
-    """The candidates, the best first."""
-    current: int | None
-    direction: int | None
-    voltage: int | None
-    ambient: int | None
-    temperatures: list[int]
+SAMPLE_ROWS = 200
 
 
 class Columns:
+    """Columns count from 0 here."""
+
     def __init__(self, layout: Layout, keys: LogTable) -> None:
         self.layout, self.keys = layout, keys
-        self.headings = read_headings(layout.names, layout.units)
+        self.headings, self.maker = read_headings(layout.names, self._units())
+        self._numbers: dict[int, Array] = {}
+
+    def __len__(self) -> int:
+        return len(self.layout.names)
+
+    def _units(self) -> list[str]:
+        """A column that is headed "Units" speaks for the one before it."""
+        units = list(self.layout.units)
+        for column, name in enumerate(self.layout.names[1:]):
+            if name.casefold() in ("unit", "units"):
+                stated = set(self.sample(column + 1)) - {""}
+                if len(stated) == 1 and known_unit(unit := stated.pop()):
+                    units[column] = unit
+        return units
+
+    def name(self, column: int) -> int | str:
+        return self.layout.names[column] or column + 1
 
     def label(self, column: int) -> str:
         name = self.layout.names[column]
         return f'column "{name}"' if name else f"column {column + 1}"
 
+    def labels(self, columns: list[int]) -> str:
+        if len(columns) == 1:
+            return self.label(columns[0])
+        shown = ", ".join(self.label(column).removeprefix("column ") for column in columns[:6])
+        return f"columns {shown}" + f" and {len(columns) - 6} more" * (len(columns) > 6)
+
     def sample(self, column: int) -> list[str]:
-        return [row[column] for row in self.layout.sample[:200]]
+        return [row[column] for row in self.layout.sample[:SAMPLE_ROWS]]
+
+    def numbers(self, column: int) -> Array:
+        """Those of the first rows, with NaN for any other cell."""
+        if column not in self._numbers:
+            cells, reader = pl.Series(self.sample(column), dtype=pl.String), NumberReader(None)
+            reader.mark = self.keys.decimal
+            with suppress(InputError):
+                reader.study([cells] if any("," in cell for cell in cells) else [])
+            numbers = reader(cells)
+            self._numbers[column] = np.abs(numbers) if self.maker.minus_marks_balancing else numbers
+        return self._numbers[column]
+
+    def typical(self, column: int) -> float:
+        """The median of the first rows, leaving out zeros. NaN if there is nothing else."""
+        values = self.numbers(column)
+        values = values[np.isfinite(values) & (values != 0)]
+        return float(np.median(values)) if len(values) else np.nan
 
     def overview(self) -> str:
         cells = self.layout.names if any(self.layout.names) else self.layout.sample[0]
@@ -43,10 +77,24 @@ class Columns:
             f"its columns are {listed}" if any(self.layout.names) else f"its first row is {listed}"
         )
 
+    def find_all(self, key: str, wanted: list[int | str] | None) -> list[int]:
+        """An entry such as "V_1..V_96" stands for those two and all between them."""
+        found = []
+        for entry in wanted or []:
+            if isinstance(entry, int) or entry in self.layout.names or ".." not in entry:
+                found.append(self.find(key, entry))
+                continue
+            ends = (end.strip() for end in entry.split("..", 1))
+            first, last = (self.find(key, int(end) if end.isdecimal() else end) for end in ends)
+            step = 1 if first <= last else -1
+            found += range(first, last + step, step)
+        return found
+
     def find(self, key: str, wanted: int | str) -> int:
         names = self.layout.names
         if isinstance(wanted, int):
-            require(wanted <= len(names), f"{key} = {wanted}, but there are {len(names)} columns")
+            there = 1 <= wanted <= len(names)
+            require(there, f"{key} = {wanted}, but there are {len(names)} columns")
             return wanted - 1
         loose = " ".join(wanted.casefold().split())
         for matches in (
@@ -61,63 +109,3 @@ class Columns:
         near = difflib.get_close_matches(wanted, names, n=1)
         hint = f'the nearest is "{near[0]}"' if near else self.overview()
         raise InputError(f'{key}: there is no column "{wanted}"; {hint}')
-
-    def roles(self, wanted: tuple[Role, ...]) -> Roles:
-        """Roles that are not wanted are left out, and so can't be ambiguous."""
-        keys = self.keys
-        given = {
-            key: self.find(key, getattr(keys, key))
-            for key in keys.given("time", "current", "direction", "voltage", "ambient")
-        }
-        listed = [self.find("temperatures", column) for column in keys.temperatures or []]
-        used = [*given.values(), *listed]
-        for column in used:
-            require(used.count(column) == 1, f"{self.label(column)} is given two roles")
-        taken = {*used, *(self.find("ignore", column) for column in keys.ignore or [])}
-
-        def candidates(role: Role) -> list[int]:
-            found = [n for n, h in enumerate(self.headings) if h.role == role and n not in taken]
-            return sorted(found, key=lambda n: self.headings[n].rank)
-
-        def best(role: Role) -> list[int]:
-            found = candidates(role) if role in wanted else []
-            return [n for n in found if self.headings[n].rank == self.headings[found[0]].rank]
-
-        def single(role: Role) -> int | None:
-            if role in given:
-                return given[role] if role in wanted else None
-            found = best(role)
-            labels = " and ".join(map(self.label, found[:4]))
-            require(len(found) < 2, f"{labels} may each be the {role}: set {role}")
-            return found[0] if found else None
-
-        named = [n for n in candidates("time") if any(self.sample(n))]
-        times = [n for n in named if any(map(is_value, self.sample(n)))]
-        if named and not times and not keys.given("time", "sample_time_s"):
-            raise InputError(
-                f'{self.label(named[0])} holds "{self.sample(named[0])[0][:40]}": expected '
-                "numbers with no unit, h:mm:ss or date stamps; or set time or sample_time_s"
-            )
-        directions = (
-            n
-            for n in range(len(self.headings))
-            if n not in taken and looks_like_direction(self.sample(n))
-        )
-        current = single("current")
-        sensors = self._by_number(best("temperature")) if keys.temperatures is None else listed
-        return Roles(
-            times=[given["time"]] if "time" in given else [] if keys.sample_time_s else times,
-            current=current,
-            direction=None if current is None else given.get("direction", next(directions, None)),
-            voltage=single("voltage"),
-            ambient=single("ambient"),
-            temperatures=sensors if "temperature" in wanted else [],
-        )
-
-    def _by_number(self, columns: list[int]) -> list[int]:
-        """T1, T10, T2 are taken as T1, T2, T10. Other names keep the order of the file."""
-        found = [re.match(r"(\D*)(\d{1,6})", self.headings[n].words) for n in columns]
-        numbered = [(int(m[2]), n, m[1]) for m, n in zip(found, columns, strict=True) if m]
-        alike = len({stem for _, _, stem in numbered}) == 1
-        distinct = len({number for number, _, _ in numbered}) == len(columns)
-        return [n for _, n, _ in sorted(numbered)] if alike and distinct else columns

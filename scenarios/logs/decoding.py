@@ -4,9 +4,12 @@ import codecs
 import gzip
 import io
 import re
+import zipfile
 import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import IO
 
 from hotzone.blocks.checks import InputError, require
 
@@ -45,16 +48,33 @@ def text_pieces(path: Path, encoding: str | None) -> Iterator[str]:
                 require(end, "has a line of over 500,000 characters: expected rows of a table")
                 yield text[:end] if following else text.rstrip("\x1a")
                 data, rest, first = following, text[end:], False
-    except (EOFError, zlib.error, gzip.BadGzipFile):
+    except (EOFError, zlib.error, gzip.BadGzipFile, zipfile.BadZipFile):
         raise InputError("is a compressed file that is truncated or damaged") from None
     except UnicodeError:
         raise InputError("is not text in the expected encoding: set encoding") from None
 
 
-def _open(path: Path) -> io.BufferedIOBase:
+@contextmanager
+def _open(path: Path) -> Iterator[IO[bytes] | io.BufferedIOBase]:
     with path.open("rb") as stream:
-        compressed = stream.read(2) == b"\x1f\x8b"
-    return gzip.open(path) if compressed else path.open("rb")
+        magic = stream.read(10)
+        stream.seek(0)
+        if magic.startswith(b"PK\x03\x04"):
+            yield _only_member(zipfile.ZipFile(stream))
+        elif magic.startswith(b"\x1f\x8b"):
+            yield gzip.GzipFile(fileobj=stream)
+        else:
+            yield stream
+
+
+def _only_member(archive: zipfile.ZipFile) -> IO[bytes]:
+    names = [n for n in archive.namelist() if not re.search(r"/$|^__MACOSX/|(^|/)\.", n)]
+    listed = ", ".join(name[:60] for name in names[:5])
+    require(len(names) == 1, f"is an archive of {len(names)} files ({listed}): unpack the log")
+    try:
+        return archive.open(names[0])
+    except (RuntimeError, NotImplementedError):
+        raise InputError("is an archive that is encrypted or of a rare kind: unpack it") from None
 
 
 def _decoder(encoding: str) -> io.IncrementalNewlineDecoder:

@@ -3,22 +3,29 @@
 import csv
 import re
 from collections import Counter
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import TypeAlias
+
+import polars as pl
 
 from hotzone.blocks.checks import InputError, require
 from hotzone.scenarios.logs.names import known_unit, read_heading
 from hotzone.scenarios.logs.numbers import MISSING
+from hotzone.scenarios.logs.vocabulary import WORDS
 
 Rows: TypeAlias = list[list[str]]
 
 HEAD_ROWS = 2_000
 MAX_COLUMNS = 10_000
 SPACES = " "
+ROW = "row"
+"""The column of each piece that holds the row's number in the file."""
 
 _NUMBER = r"[-+−]?(\d{1,3}([,.'’ \xa0\u202f]\d{3})+|\d*)([.,]\d+|(?<=\d)\.|(?<=\d))(e[-+]?\d+)?"
 _DATE = r"\d{1,4}[-/. ]+(\d{1,2}|[^\W\d]{3,9})[-/., ]+\d{2,4}|[a-z]{3,9}\.? \d{1,2},? \d{4}"
-_CLOCK = r"(\d+ ?(d|days?,?|[.-]) ?)?\d+:\d\d(:\d\d)?([.,:]\d+)?( ?[ap]m)? ?(z|utc|[-+][\d:]+)?"
+_DAYS = r"(\d+ ?(d|days?,?|[.-]) ?|:\d+:)?"
+_CLOCK = rf"{_DAYS}\d+:\d\d?(:\d\d?)?([.,:]\d+)?( ?[ap]m)? ?(z|utc|gmt)?([-+][\d:]+)?"
 _VALUE = re.compile(f"'?({_NUMBER}|({_DATE})([t, _]+{_CLOCK})?|{_CLOCK})", re.IGNORECASE)
 
 
@@ -33,10 +40,24 @@ class Layout:
     """The first rows of data, all as wide as `names`."""
     stated_step: str | None = None
     """The time between rows, where the lines above the header give it."""
+    indent: int = 0
+    """In nested tables, rows that fill one of the first so many cells sum up a step or a cycle."""
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Table:
+    layout: Layout
+    pieces: Callable[[list[int]], Iterator[pl.DataFrame]]
+    """`ROW` and the given columns (from 0, and named so), with empty rows left out."""
 
 
 def is_value(cell: str) -> bool:
     return len(cell) < 50 and bool(_VALUE.fullmatch(cell))
+
+
+def is_clock(cell: str) -> bool:
+    return ":" in cell and is_value(cell)
 
 
 def split_lines(lines: list[str], separator: str) -> Rows:
@@ -84,11 +105,19 @@ def find_layout(rows: Rows) -> Layout:
     header, units = _header_rows(rows, above, rows[start])
     names = [] if header is None else rows[header]
     if header is not None:
-        start = max(header, units or 0) + 1
+        # A test that was started again has the same header further up, over a few rows.
+        start = max(header, units or 0) + 1 - (header - rows.index(names))
     if names[:1] in (["#"], ["%"]) and len(names) == max(map(len, rows[start:])) + 1:
         names = names[1:]
-    sample = [row for row in rows[start:] if any(row)]
-    width = len(names) if any(names) else max(len(row) for row in sample[:100])
+    indent = _indent(rows, header)
+    sample = [row for row in rows[start:] if any(row) and not any(row[:indent])]
+    require(sample, "has no rows of numbers: expected a table of measurements")
+    widest = max(len(row) for row in sample[:100])
+    width, warnings = len(names) if any(names) else widest, []
+    # One cell more may be a row's label, and commas between whole numbers may be decimal marks.
+    if any(sample[0][width + 1 :]) and any("." in cell for cell in sample[0] if is_value(cell)):
+        warnings.append(f"has {width} headings over {widest} cells: they are taken for the first")
+        width = widest
     labview = {rows[index][0]: rows[index] for index in above}
     unit_cells = rows[units] if units is not None else []
     if "Y_Unit_Label" in labview:
@@ -100,7 +129,19 @@ def find_layout(rows: Rows) -> Layout:
         start,
         [padded(row, width) for row in sample],
         steps[0] if steps else None,
+        indent,
+        tuple(warnings),
     )
+
+
+def _indent(rows: Rows, header: int | None) -> int:
+    """Of a header that stands one cell further in than the header above it."""
+    if not header:
+        return 0
+    outer, inner = ([*map(bool, rows[n]), True].index(True) for n in (header - 1, header))
+    headings = [cell for cell in rows[header - 1] if cell and not is_value(cell)]
+    indented = 2 * sum(not any(row[:inner]) for row in rows[header:]) > len(rows) - header
+    return inner if inner == outer + 1 and len(headings) > 3 and indented else 0
 
 
 def padded(row: list[str], width: int) -> list[str]:
@@ -134,6 +175,12 @@ def _roles(row: list[str]) -> int:
     return sum(read_heading(cell).role is not None for cell in row if 0 < len(cell) < 100)
 
 
+def _is_unit(cell: str) -> bool:
+    if known_unit(cell) or re.fullmatch(r"[(\[].*[)\]]|#", cell):
+        return True
+    return len(cell) < 7 and bool(WORDS["other_unit"].fullmatch(cell.casefold()))
+
+
 def _header_rows(rows: Rows, above: list[int], data: list[str]) -> tuple[int | None, int | None]:
     """The rows of names and of units."""
     width = sum(map(bool, data))
@@ -145,8 +192,8 @@ def _header_rows(rows: Rows, above: list[int], data: list[str]) -> tuple[int | N
 
     def is_units(row: list[str]) -> bool:
         cells = [cell for cell in row if cell and cell != "-"]
-        units = [cell for cell in cells if known_unit(cell) or re.fullmatch(r"[(\[].*[)\]]", cell)]
-        short = all(len(cell) <= 8 for cell in cells if cell not in units)
+        units = [cell for cell in cells if _is_unit(cell)]
+        short = all(len(cell) <= 12 for cell in cells if cell not in units)
         return not cells or (short and 3 * len(units) > len(cells))
 
     candidates = [index for index in above[-8:] if may_be_names(rows[index])]
@@ -154,7 +201,7 @@ def _header_rows(rows: Rows, above: list[int], data: list[str]) -> tuple[int | N
         return None, None
     header = candidates[-1]
     if is_units(rows[header]) and len(candidates) > 1:
-        named = [read_heading(cell) for cell in rows[header]]
+        named = [read_heading(cell) for cell in rows[header] if not _is_unit(cell)]
         # "t, I, V, T" looks like units too, but only names have a role with no unit.
         if sum(bool(heading.role and not heading.unit) for heading in named) < 2:
             return candidates[-2], header

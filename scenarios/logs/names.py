@@ -2,70 +2,29 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from dataclasses import dataclass, replace
+from typing import Literal, TypeAlias, cast
 
-Quantity: TypeAlias = Literal["time", "current", "voltage", "temperature"]
-Role: TypeAlias = Literal["time", "current", "voltage", "temperature", "ambient"]
+from hotzone.scenarios.logs.vocabulary import (
+    NAMES,
+    SUBJECTS,
+    UNITS,
+    WORDS,
+    Maker,
+    Quantity,
+    maker_of,
+)
 
-_SPELLINGS: dict[Quantity, dict[str, str]] = {
-    "time": {
-        "ns": "ns",
-        "us": "us μs",
-        "ms": "ms msec millisecond milliseconds millis",
-        "s": "s sec secs second seconds sek",
-        "min": "min mins minute minutes",
-        "h": "h hr hrs hour hours std",
-        "d": "d day days",
-    },
-    "current": {
-        "A": "a amp amps ampere amperes",
-        "mA": "ma mamp mamps milliamp milliamps milliampere",
-        "uA": "ua μa",
-        "kA": "ka",
-    },
-    "voltage": {"V": "v volt volts vdc", "mV": "mv mvolts millivolt millivolts"},
-    "temperature": {
-        "C": "c degc oc celsius degcelsius degreec degreesc degreecelsius degreescelsius gradc",
-        "F": "f degf fahrenheit degreef degreesf degreefahrenheit degreesfahrenheit",
-        "K": "k degk kelvin",
-    },
-}
-_UNITS = {
-    spelling: (quantity, unit)
-    for quantity, units in _SPELLINGS.items()
-    for unit, spellings in units.items()
-    for spelling in spellings.split()
-}
+Role: TypeAlias = Quantity | Literal["ambient", "fraction"]
+"""A fraction is the part of a second that a date stamp leaves out."""
+
 SCALES = {
     **{"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0},
     **{"A": 1.0, "mA": 1e-3, "uA": 1e-6, "kA": 1e3, "V": 1.0, "mV": 1e-3},
+    **{"W": 1.0, "mW": 1e-3, "kW": 1e3},
 }
-
-# Patterns match the whole heading, in lower-case words and with no unit. The best comes first.
-_TIME = (
-    r"(test|total|cumulative|elapsed|run|prog|program) ?(time)?|time elapsed",
-    r"time|t|x value|zeit|temps|tiempo|时间|時間|(relative|rel) time",
-    r"(date ?time|time ?stamp|(unix|epoch|dpt|real|absolute|system) ?time|epoch)( utc| iso)?",
-    r"date|datum|date and time|datum (uhr)?zeit|uhrzeit|clock|time of day|绝对时间",
-)
-_CURRENT = (
-    r"((cell|battery|batt|pack) ?)?(current|curr|i)|i ?(cell|batt?)|strom|courant|电流|電流",
-    r"(\w+ )?current( \w+)?",
-)
-_VOLTAGE = (
-    r"((cell|battery|batt|terminal) ?)?(voltage|u|v)|[euv] ?(cell|batt?)",
-    r"ewe|potential|spannung|tension|电压|電圧",
-    r"(\w+ )?voltage( \w+)?",
-)
-_TEMPERATURE = re.compile(r"(\b|log|cell|aux)temp(?!s\b|o)|thermo|温度|^(tc|t|ntc|rtd) ?\d+\b|^tc$")
-_AMBIENT = re.compile(r"ambient|chamber|\bt?amb\b|umgebung|kammer|环境")
-_NOT_MEASURED = re.compile(
-    r"\b(set|setpoint|sp|target|limit|control|range|delta|diff|difference|rise|rate|dt|dv|di"
-    r"|model|innovation|threshold|ocv|counter|step|cycle|density)\b|δ"
-)
-_STATISTIC = re.compile(r"\bt?(min|max|avg|mean|average|minimum|maximum)\b")
-_NOT_DEGREES = re.compile(r"charge|capacity|\bq\b|current|load|force")
+_NO_UNIT = r"(?i)[-\d\s#]*|[dhminsy:./ -]*:[hminsfx:.0]*|utc|gmt.*|iso.*|local|.*hh:mm.*"
+_LAST_RANK = 10
 
 
 @dataclass(frozen=True)
@@ -75,41 +34,60 @@ class Heading:
     """What the unit measures."""
     unit: str | None = None
     foreign_unit: str | None = None
-    """A stated unit that is none of ours, such as Ah or K/s."""
+    """A stated unit of something else, such as Ah or K/s."""
     role: Role | None = None
     rank: int = 0
     """Among the columns of one role, the lowest is taken."""
+    unknown_unit: str | None = None
+    """What stands where a unit would, and is none that we know."""
+    set_aside: bool = False
+    """The maker's format says that it is no measurement."""
+
+    def says(self, kind: str) -> bool:
+        return bool(WORDS[kind].search(self.words))
 
 
 def known_unit(text: str) -> tuple[Quantity, str] | None:
     # A degree sign arrives as anything at all after a trip through the wrong code page.
     plain = unicodedata.normalize("NFKC", text).casefold().replace("â", "")
-    letters = re.sub(r"^in |[^a-z0-9μ/*%:]", "", plain)
-    return _UNITS.get(letters) or (_UNITS["c"] if plain.strip("()[] ") == "°" else None)
+    if re.fullmatch(r"[(\[]?s+\.[x0f]+[)\]]?", plain):
+        return UNITS["s"]
+    letters = re.sub(r"^in | vs\b.*|[^a-z0-9μ/*%:秒]", "", plain)
+    return UNITS.get(letters) or (UNITS["c"] if plain.strip("()[] ") == "°" else None)
 
 
 def read_heading(name: str, unit_cell: str = "") -> Heading:
     """`unit_cell` is the column's cell in a row of units."""
     text = unicodedata.normalize("NFKC", name).strip(" \t~#")
     stem, stated = _split_unit(text)
-    stated = stated or unit_cell.strip("()[] ")
-    if re.fullmatch(r"(?i)[-\d\s]*|[dhminsy:./ -]*:[hminsf:.0]*|utc|iso.*|local", stated):
-        stated = ""
+    unit_cell = unit_cell.strip("()[] ")
+    if known_unit(unit_cell) and not known_unit(stated):
+        stem, stated = text, unit_cell
+    stated = "" if re.fullmatch(_NO_UNIT, stated or unit_cell) else stated or unit_cell
     found = known_unit(stated) if stated else None
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", stem)
-    words = " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
-    if stated and not found:
-        # Brackets that hold no unit, as in "Temperature (top)", are a part of the name.
-        if re.fullmatch(r"(?i)[a-z ]{3,}\d*|t?c? ?\d+", stated) and _TEMPERATURE.search(words):
-            words = f"{words} {stated.casefold()}"
-        else:
-            return Heading(words, foreign_unit=stated)
+    words = _words(stem)
+    if re.match(r"\|.+\|", text):  # the size of a complex number
+        return Heading(words, set_aside=True)
+    if stated and not found and WORDS["other_unit"].fullmatch(stated.casefold()):
+        return Heading(words, foreign_unit=stated)
     quantity, unit = found or (None, None)
     role, rank = _role("temp" if stem == "T" and not quantity else words, quantity)
-    return Heading(words, quantity, unit, None, role, rank)
+    unknown = None if found else stated or None
+    if unknown and role in (None, "temperature", "ambient"):
+        # Brackets that hold no unit, as in "Temperature (top)", are a part of the name.
+        words, unknown = f"{words} {_words(unknown)}".strip(), None
+        role, rank = _role(words, None) if role or "/" not in text else (None, 0)
+    return Heading(words, quantity, unit, None, role, rank, unknown)
+
+
+def _words(text: str) -> str:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", text)
+    return " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
 
 
 def _split_unit(text: str) -> tuple[str, str]:
+    if after := re.fullmatch(r"(.*[)\]])/([^\s()\[\]]{1,8})", text):
+        return after[1], after[2]
     brackets = list(re.finditer(r"[(\[{]([^()\[\]{}]*)[)\]}]", text))
     for match in reversed(brackets):
         if known_unit(match[1]):
@@ -120,7 +98,10 @@ def _split_unit(text: str) -> tuple[str, str]:
     if len(text) > 1 and known_unit(text):
         return "", text
     for pattern in (r"(.+?)[ _,#-]+((?:deg\w*[ _]|in )?[^ _,#-]+)", r"(.+?)(°.)"):
-        if (suffix := re.fullmatch(pattern, text, re.IGNORECASE)) and known_unit(suffix[2]):
+        suffix = re.fullmatch(pattern, text, re.IGNORECASE)
+        # The "min" of "Voltage min" is no minute.
+        least = suffix and suffix[2].casefold() == "min" and _role(_words(suffix[1]), None)[0]
+        if suffix and known_unit(suffix[2]) and least in (False, None, "time"):
             return suffix[1], suffix[2]
     if brackets:
         last = brackets[-1]
@@ -129,27 +110,30 @@ def _split_unit(text: str) -> tuple[str, str]:
 
 
 def _role(words: str, quantity: Quantity | None) -> tuple[Role | None, int]:
-    if _NOT_MEASURED.search(words):
+    def says(kind: str) -> bool:
+        return bool(WORDS[kind].search(words))
+
+    if says("not_measured"):
         return None, 0
-    named: tuple[tuple[Quantity, tuple[str, ...]], ...]
-    named = (("time", _TIME), ("current", _CURRENT), ("voltage", _VOLTAGE))
-    for role, patterns in named:
-        if quantity in (None, role):
-            for rank, pattern in enumerate(patterns):
-                if re.fullmatch(pattern, words):
-                    return role, rank
-            if quantity == role and (role != "time" or not words):
-                return role, len(patterns)
-    in_degrees = quantity == "temperature" and not _NOT_DEGREES.search(words)
-    if in_degrees or quantity is None:
-        if _AMBIENT.search(words) and not re.search("humid|press|rh", words):
-            return "ambient", int("chamber" in words)
-        if in_degrees or _TEMPERATURE.search(words) or re.fullmatch(r"sensor ?\d+", words):
-            return "temperature", int(bool(_STATISTIC.search(words)))
-    return None, 0
+    summed_up = says("statistic") + 2 * says("extreme")
+    for role, patterns in NAMES.items():
+        if quantity in (None, role) and not (role == "time" and says("temperature")):
+            ranks = [n for n, pattern in enumerate(patterns) if re.fullmatch(pattern, words)]
+            ranks += [0] * bool(quantity and re.fullmatch(SUBJECTS[role], words))
+            if ranks or (quantity == role and (role not in ("time", "power") or not words)):
+                return role, min(ranks, default=len(patterns)) + _LAST_RANK * summed_up
+    if quantity not in (None, "temperature") or says("not_degrees"):
+        return None, 0
+    if says("ambient"):
+        return "ambient", int("chamber" in words) + 2 * summed_up
+    named = quantity or says("temperature") or re.fullmatch(r"sensor ?\d+", words)
+    if not named or says("elsewhere"):
+        return None, 0
+    # A BMS's highest and lowest are sensors of their own, but those of one channel are not.
+    return "temperature", summed_up if re.search(r"\d", words) else min(summed_up, 1)
 
 
-def read_headings(names: list[str], units: list[str]) -> list[Heading]:
+def read_headings(names: list[str], units: list[str]) -> tuple[list[Heading], Maker]:
     """In "Temp A", "Temp B" and so on, the letters are labels and not units."""
     present = set(names)
 
@@ -157,7 +141,25 @@ def read_headings(names: list[str], units: list[str]) -> list[Heading]:
         match = re.fullmatch(r"(.+[ _-])([A-Za-z])", name)
         return bool(match and match[1] + ("B" if match[2].isupper() else "b") in present)
 
-    return [
+    headings = [
         read_heading(name + "0" if lettered(name) else name, unit)
         for name, unit in zip(names, units, strict=True)
     ]
+    words = [
+        heading.words or name.casefold() for heading, name in zip(headings, names, strict=True)
+    ]
+    maker = maker_of(words)
+    return [_as_made(*pair, maker) for pair in zip(headings, words, strict=True)], maker
+
+
+def _as_made(heading: Heading, words: str, maker: Maker) -> Heading:
+    """A maker's own headings come before all others, in the order in which they are listed."""
+    for rank, (pattern, meaning) in enumerate(maker.columns.items(), -len(maker.columns)):
+        if re.fullmatch(pattern, words):
+            role, _, unit = meaning.partition(" ")
+            if role == "none":
+                return Heading(words, set_aside=True)
+            quantity, unit = UNITS[unit.casefold()] if unit else (None, "")
+            stated = heading if heading.unit else Heading(words, quantity, unit or None)
+            return replace(stated, role=cast(Role, role), rank=rank)
+    return heading

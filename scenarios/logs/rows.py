@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -11,14 +11,18 @@ from numpy.typing import NDArray
 
 from hotzone.blocks.checks import InputError, require
 from hotzone.blocks.core import Array
+from hotzone.scenarios.logs import clocks
 from hotzone.scenarios.logs.columns import Columns
 from hotzone.scenarios.logs.current import directions
+from hotzone.scenarios.logs.layout import ROW, Table
+from hotzone.scenarios.logs.names import SCALES
 from hotzone.scenarios.logs.numbers import MISSING, NumberReader
-from hotzone.scenarios.logs.quality import count_of
-from hotzone.scenarios.logs.tables import ROW, Table
-from hotzone.scenarios.logs.times import TimeReader, is_date_alone
+from hotzone.scenarios.logs.quality import count_of, stray_times
+from hotzone.scenarios.logs.roles import Roles
 
 MAX_ROWS = 100_000_000
+_STAMPS_A_PIECE = 400
+_MARK_HINT = ", with no unit and one kind of decimal mark"
 
 
 class TimeRunsBack(InputError):
@@ -32,10 +36,12 @@ class Rows:
     """Each row's number in the file."""
     values: dict[int, Array]
     time_column: int | None
-    start_dates: dict[str, float]
-    count: int
+    start_dates: dict[str, float] = field(default_factory=dict)
+    count: int = 0
     """The rows of data, before repeated times were dropped."""
-    warnings: list[str]
+    warnings: list[str] = field(default_factory=list)
+    mended: bool = False
+    """Some times were out of order, and were moved."""
 
     def keep(self, which: NDArray[np.bool_] | slice) -> None:
         self.time, self.numbers = self.time[which], self.numbers[which]
@@ -54,70 +60,198 @@ def naming(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: can't be read: {error.strerror or error}") from None
 
 
-def read_rows(
-    table: Table, columns: Columns, times: list[int], wanted: list[int], direction: int | None
-) -> Rows:
-    """Of the candidates in `times`, one that restarts at each step gives way to the next."""
-    failure = None
-    choices: list[int | None] = [*times] or [None]
+def read_rows(table: Table, columns: Columns, roles: Roles, wanted: list[int]) -> Rows:
+    """A clock that restarts gives way to the next, and one with stray times to a whole one."""
+    failure: InputError | None = None
+    mended = None
+    choices: list[int | None] = [*roles.times] or [None]
     for time in choices:
         try:
-            return _in_order(_read(table, columns, time, wanted, direction))
-        except TimeRunsBack as error:
+            rows = _Reading(table, columns, roles, time).rows(wanted)
+        except InputError as error:
+            if not (failure or mended or isinstance(error, TimeRunsBack)):
+                raise
             failure = failure or error
+            continue
+        if not rows.mended and (mended is None or len(rows.time) >= len(mended.time)):
+            return rows
+        mended = mended or rows
+    if mended:
+        return mended
     assert failure is not None
     raise failure
 
 
-def _read(
-    table: Table, columns: Columns, time: int | None, wanted: list[int], direction: int | None
-) -> Rows:
-    keys, numbers = columns.keys, NumberReader(columns.keys.decimal)
-    step = _stated_step(columns) if time is None else 0.0
-    clock, date = (None, None) if time is None else _clock(columns, time, numbers)
-    read = sorted({*wanted, *(column for column in (time, date, direction) if column is not None)})
-    parts: dict[int | str, list[Array]] = {}
-    row_numbers, words = [], {}
-    for piece in table.pieces(read):
-        piece = _without_headers(piece, columns, wanted[0])
-        numeric = [*wanted, *([time] if clock and clock.is_numeric else [])]
-        numbers.study([piece[str(column)] for column in numeric])
-        row_numbers.append(piece[ROW].to_numpy().astype(np.uint32))
-        require(not len(piece) or piece[ROW][-1] <= MAX_ROWS, f"has over {MAX_ROWS:,} rows")
+class _Reading:
+    """One pass over the table, by one of its clocks."""
+
+    def __init__(self, table: Table, columns: Columns, roles: Roles, time: int | None) -> None:
+        self.table, self.columns, self.direction = table, columns, roles.direction
+        self.numbers = NumberReader(columns.keys.decimal)
+        self.step = _stated_step(columns) if time is None else 0.0
+        self.clock = None if time is None else clocks.Clock(columns, time, self.numbers, own=True)
+        self.stamps, self.resolution = None, 1.0
+        if time is not None and (found := clocks.find_stamps(columns, roles, time)):
+            self.stamps = clocks.Clock(columns, found[0], self.numbers, own=False)
+            self.resolution = found[1]
+        self.words: dict[int, tuple[int, str]] = {}
+
+    def rows(self, wanted: list[int]) -> Rows:
+        rows, stamps = self._read(wanted)
+        self._drop_rows_without_time(rows)
+        for column, (number, word) in self.words.items():
+            if number in rows.numbers:
+                problem = f'{self.columns.label(column)} holds "{word}" in row {number}'
+                hint = "" if self.columns.keys.decimal else _MARK_HINT
+                some = np.isfinite(rows.values[column]).mean() > 0.5
+                require(some, f"{problem}: expected numbers{hint}")
+                rows.warnings.append(f"{problem}, which is no number")
+        _put_in_order(rows)
+        if not (stamps and self._check_by_stamps(rows, stamps)):
+            self._check_unit(rows)
+        _drop_repeats(rows)
+        return rows
+
+    def _read(self, wanted: list[int]) -> tuple[Rows, list[pl.DataFrame]]:
+        """Only a few of the stamps beside the clock are kept, as they are slow to read."""
+        clock, direction = self.clock, self.direction
+        read = {*wanted, *([] if direction is None else [direction])}
+        read.update(*(each.columns for each in (clock, self.stamps) if each))
+        parts: dict[int, list[Array]] = {}
+        times: dict[str, list[Array]] = {}
+        row_numbers, stamps = [], []
+        for piece in self.table.pieces(sorted(read)):
+            piece = self._without_headers(piece, wanted[0])
+            numeric = [*wanted, *([clock.column] if clock and clock.reader.is_numeric else [])]
+            self.numbers.study([piece[str(column)] for column in numeric])
+            require(not len(piece) or piece[ROW][-1] <= MAX_ROWS, f"has over {MAX_ROWS:,} rows")
+            values = {column: self.numbers(piece[str(column)]) for column in wanted}
+            seconds = clock(piece) if clock else {}
+            if seconds and (idle := _hold_nothing(*seconds.values(), *values.values())).any():
+                # Titles between blocks, a footer, or the rows of a longer table alongside.
+                self._refuse_other_header(piece.filter(idle), wanted)
+                piece = piece.filter(~idle)
+                values = {column: numbers[~idle] for column, numbers in values.items()}
+                seconds = {order: numbers[~idle] for order, numbers in seconds.items()}
+            for column in wanted:
+                if column not in self.words and (odd := _first_word(piece, column, values[column])):
+                    self.words[column] = odd
+            if direction is not None:
+                values[direction] = directions(piece[str(direction)])
+            for column, numbers in values.items():
+                parts.setdefault(column, []).append(numbers)
+            for order, numbers in seconds.items():
+                times.setdefault(order, []).append(numbers)
+            row_numbers.append(piece[ROW].to_numpy().astype(np.uint32))
+            if self.stamps and len(piece):
+                few = np.linspace(0, len(piece) - 1, _STAMPS_A_PIECE).astype(int)
+                stamps.append(piece.select(ROW, *map(str, self.stamps.columns))[np.unique(few)])
+        require(sum(map(len, row_numbers)), "has no rows of data")
+        whole = {column: np.concatenate(parts.pop(column)) for column in list(parts)}
+        number = np.concatenate(row_numbers)
+        if clock is None:
+            return Rows(np.round(np.arange(len(number)) * self.step, 9), number, whole, None), []
+        time, dates = clock.reader.finish({o: np.concatenate(times.pop(o)) for o in list(times)})
+        return Rows(time, number, whole, clock.column, dates), stamps
+
+    def _without_headers(self, piece: pl.DataFrame, column: int) -> pl.DataFrame:
+        """Files that were joined repeat their header."""
+        cells, layout = piece[str(column)], self.columns.layout
+        labels = [text for text in (layout.names[column], layout.units[column]) if text]
+        if cells.dtype != pl.String or not labels:
+            return piece
+        repeats = cells.is_in(labels).fill_null(False)
+        if not repeats.any():
+            return piece
+        self._refuse_other_header(piece.filter(repeats), [int(n) for n in piece.columns[1:]])
+        return piece.filter(~repeats)
+
+    def _refuse_other_header(self, texts: pl.DataFrame, wanted: list[int]) -> None:
+        names = self.columns.layout.names
         for column in wanted:
-            values = numbers(piece[str(column)])
-            parts.setdefault(column, []).append(values)
-            if column not in words and (odd := _first_word(piece, column, values)):
-                words[column] = odd
-        if direction is not None:
-            parts.setdefault(direction, []).append(directions(piece[str(direction)]))
-        if clock:
-            cells = piece[str(time)]
-            if date is not None:
-                cells = piece[str(date)].cast(pl.String) + " " + cells.cast(pl.String)
-            for order, seconds in clock(cells).items():
-                parts.setdefault(order, []).append(seconds)
-    require(sum(map(len, row_numbers)), "has no rows of data")
-    row_number = np.concatenate(row_numbers)
-    whole = {key: np.concatenate(parts.pop(key)) for key in list(parts)}
-    by_column = {key: values for key, values in whole.items() if isinstance(key, int)}
-    seconds = np.round(np.arange(0 if clock else len(row_number)) * step, 9)
-    dates: dict[str, float] = {}
-    if clock:
-        seconds, dates = clock.finish({k: v for k, v in whole.items() if isinstance(k, str)})
-    del whole
-    rows = Rows(seconds, row_number, by_column, time, dates, len(seconds), [])
-    _drop_rows_without_time(rows, columns)
-    for column, (number, word) in words.items():
-        if number in rows.numbers:
-            problem = f'{columns.label(column)} holds "{word}" in row {number}'
-            some = np.isfinite(rows.values[column]).mean() > 0.5
-            require(some, f"{problem}: expected numbers" + ("" if keys.decimal else _MARK_HINT))
-            rows.warnings.append(f"{problem}, which is no number")
-    return rows
+            others = [name for name in names if name and name != names[column]]
+            moved = texts.filter(pl.col(str(column)).cast(pl.String).is_in(others))
+            if len(moved):
+                raise InputError(
+                    f"row {moved[ROW][0]} starts a table with its columns in another order: "
+                    "save each table as a file of its own"
+                )
+
+    def _drop_rows_without_time(self, rows: Rows) -> None:
+        if rows.time_column is not None and (lost := np.isnan(rows.time)).any():
+            label, first = self.columns.label(rows.time_column), rows.numbers[lost][0]
+            where = f"in {label}, the first being row {first}"
+            problem = f"{count_of(int(lost.sum()), 'row')} with no readable time {where}"
+            require(
+                lost.sum() <= max(3, len(lost) // 20) and not lost.all(),
+                f"has {problem}: expected numbers, h:mm:ss or date stamps",
+            )
+            rows.warnings.append(f"left out {problem}")
+            rows.keep(~lost)
+        rows.count = len(rows.time)
+
+    def _check_unit(self, rows: Rows) -> None:
+        """Of a clock that no stamps vouch for."""
+        clock = self.clock
+        if clock is None or clock.unit or not clock.reader.is_numeric or len(rows.time) < 3:
+            return
+        label, step = self.columns.label(clock.column), np.median(np.diff(rows.time[:1000]))
+        if unknown := self.columns.headings[clock.column].unknown_unit:
+            rows.warnings.append(f'{label} is in "{unknown}": read as seconds (time_unit)')
+        elif not 0.05 <= step < 100:
+            rows.warnings.append(
+                f"{label} has no unit and rises by {step:.3g} a row: read as seconds (time_unit)"
+            )
+
+    def _check_by_stamps(self, rows: Rows, few: list[pl.DataFrame]) -> bool:
+        """Mend the clock where the stamps show its unit or a pause. False if they show nothing."""
+        assert self.clock is not None
+        assert self.stamps is not None
+        keys, resolution = self.columns.keys, self.resolution
+        labels = self.columns.label(self.clock.column), self.columns.label(self.stamps.column)
+        at, stamps = self._stamps_at(rows, few)
+        if len(at) < 2 or np.ptp(stamps) < 5 * resolution:
+            return False
+        unit = self.clock.unit or "s"
+        counts = self.clock.reader.is_numeric and not keys.time_unit
+        if counts and (shown := clocks.shown_unit(rows.time[at], stamps, resolution, unit)):
+            rows.time = np.round(rows.time * (SCALES[shown] / SCALES[unit]), 6)
+            rows.warnings.append(clocks.unit_warning(*labels, shown))
+        if clocks.agree(rows.time[at], stamps, resolution):
+            return True
+        at, stamps = self._stamps_at(rows, list(self.table.pieces(self.stamps.columns)))
+        stood = None if keys.time else clocks.pauses(rows.time[at], stamps, resolution)
+        if stood is None or stood.any():
+            lead = stamps - rows.time[at] if stood is None else stood
+            numbers = rows.numbers[at]
+            rows.warnings.append(clocks.parting_warning(*labels, lead, numbers, stood is not None))
+        if stood is not None:
+            latest = np.maximum(np.searchsorted(at, np.arange(len(rows.time)), side="right") - 1, 0)
+            rows.time = np.round(rows.time + stood[latest], 6)
+        return True
+
+    def _stamps_at(self, rows: Rows, pieces: list[pl.DataFrame]) -> tuple[NDArray[np.intp], Array]:
+        """Places among the rows, and their stamps under the date order that suits them best."""
+        assert self.stamps is not None
+        frame = pl.concat(pieces)
+        _, at, kept = np.intersect1d(rows.numbers, frame[ROW], True, return_indices=True)
+        kept, at = kept[np.argsort(at)], np.sort(at)
+        readings = self.stamps(frame[kept]) if len(at) else {"": np.empty(0)}
+
+        def misfit(seconds: Array) -> tuple[int, float]:
+            return int(np.isnan(seconds).sum()), np.nansum(np.abs(np.diff(seconds)))
+
+        stamps = min(readings.values(), key=misfit)
+        if len(at) and self.stamps.reader.is_numeric:
+            stamps = self.stamps.reader.scaled(stamps)
+        return at[np.isfinite(stamps)], stamps[np.isfinite(stamps)]
 
 
-_MARK_HINT = ", with no unit and one kind of decimal mark"
+def _hold_nothing(*columns: Array) -> NDArray[np.bool_]:
+    empty = np.isnan(columns[0])
+    for values in columns[1:] if empty.any() else ():
+        empty &= np.isnan(values)
+    return empty
 
 
 def _stated_step(columns: Columns) -> float:
@@ -132,31 +266,6 @@ def _stated_step(columns: Columns) -> float:
     return step
 
 
-def _clock(columns: Columns, time: int, numbers: NumberReader) -> tuple[TimeReader, int | None]:
-    """The reader of this column, and the column of dates that goes with a time of day."""
-    heading, sample, date = columns.headings[time], columns.sample(time), None
-    beside = [n for n in (time - 1, time + 1) if 0 <= n < len(columns.headings)]
-    if (":" in sample[0] and len(sample[0]) < 19 and heading.rank > 0) or not heading.words:
-        clock_like = sample[0].count(":") == 2 and not sample[0].startswith(("0:00:0", "00:00:0"))
-        dates = [n for n in beside if is_date_alone(columns.sample(n)[0])]
-        if clock_like and dates and not set(sample[0]) & set("-/"):
-            date = dates[0]
-            sample = [
-                f"{day} {hour}" for day, hour in zip(columns.sample(date), sample, strict=True)
-            ]
-    unit = columns.keys.time_unit or (heading.unit if heading.quantity == "time" else None)
-    return TimeReader(heading, unit, columns.keys.date_order, numbers, sample), date
-
-
-def _without_headers(piece: pl.DataFrame, columns: Columns, column: int) -> pl.DataFrame:
-    """Files that were joined repeat their header."""
-    cells = piece[str(column)]
-    labels = [text for text in (columns.layout.names[column], columns.layout.units[column]) if text]
-    if cells.dtype != pl.String or not labels:
-        return piece
-    return piece.filter(~cells.is_in(labels).fill_null(False))
-
-
 def _first_word(piece: pl.DataFrame, column: int, values: Array) -> tuple[int, str] | None:
     """The first cell that is neither a number nor a usual way to say that there is none."""
     unread = np.isnan(values)
@@ -167,41 +276,52 @@ def _first_word(piece: pl.DataFrame, column: int, values: Array) -> tuple[int, s
     return (odd[ROW][0], odd[str(column)][0][:40]) if len(odd) else None
 
 
-def _drop_rows_without_time(rows: Rows, columns: Columns) -> None:
-    lost = np.isnan(rows.time)
-    if rows.time_column is None or not lost.any():
-        return
-    where = f"in {columns.label(rows.time_column)}, the first being row {rows.numbers[lost][0]}"
-    problem = f"{count_of(int(lost.sum()), 'row')} with no readable time {where}"
-    require(
-        lost.sum() <= max(3, len(lost) // 20) and not lost.all(),
-        f"has {problem}: expected numbers, h:mm:ss or date stamps",
-    )
-    rows.warnings.append(f"left out {problem}")
-    rows.keep(~lost)
-    rows.count = len(rows.time)
-
-
-def _in_order(rows: Rows) -> Rows:
+def _put_in_order(rows: Rows) -> None:
     intervals = np.diff(rows.time)
     if len(intervals) > 1 and intervals.max() <= 0 > intervals.min():
         rows.keep(slice(None, None, -1))
         if rows.start_dates:
             rows.start_dates = {key: date + rows.time[0] for key, date in rows.start_dates.items()}
             rows.time = rows.time - rows.time[0]
-        intervals = np.diff(rows.time)
-    if (intervals < 0).any():
-        back = int((intervals < 0).argmax())
-        raise TimeRunsBack(
-            f"time runs backwards in row {rows.numbers[back + 1]}, from {rows.time[back]:.10g} s "
-            f"to {rows.time[back + 1]:.10g} s: expected rising times"
+    elif (intervals < 0).any():
+        back, strays = int((intervals < 0).argmax()), stray_times(rows.time)
+        if strays is None:
+            raise TimeRunsBack(
+                f"time runs backwards in row {rows.numbers[back + 1]}, from {rows.time[back]:.10g} "
+                f"s to {rows.time[back + 1]:.10g} s: expected rising times"
+            )
+        places = np.arange(len(strays))
+        rows.time[strays] = np.interp(places[strays], places[~strays], rows.time[~strays])
+        rows.mended = True
+        rows.warnings.append(
+            f"{count_of(int(strays.sum()), 'time')} out of order, the first in row "
+            f"{rows.numbers[strays.argmax()]}: each such row is put midway between its neighbours"
         )
-    if (repeated := intervals == 0).any():
-        if repeated.all():
-            raise TimeRunsBack("every row has the same time: set time or sample_time_s")
+    if len(intervals) and not intervals.any():
+        raise TimeRunsBack("every row has the same time: set time or sample_time_s")
+
+
+def _rows_differ(rows: Rows, repeated: NDArray[np.bool_]) -> bool:
+    return any(np.mean(np.abs(np.diff(v))[repeated] > 0) > 0.05 for v in rows.values.values())
+
+
+def _drop_repeats(rows: Rows) -> None:
+    """Or spread them, where the clock is coarser than the rows."""
+    repeated = np.diff(rows.time) == 0
+    if 2 * repeated.sum() > len(repeated) and _rows_differ(rows, repeated):
+        firsts = np.flatnonzero(np.append(True, ~repeated))
+        counts, ticks = np.diff(firsts, append=len(rows.time)), np.diff(rows.time[firsts])
+        tick = float(np.median(ticks[:100]))
+        within = np.arange(len(rows.time)) - np.repeat(firsts, counts)
+        steps = np.append(np.minimum(ticks, tick), 0) / counts
+        rows.time = np.round(rows.time + within * np.repeat(steps, counts), 6)
+        rows.warnings.append(
+            f"the times go in steps of {tick:g} s, with several rows to each: spread evenly"
+        )
+        rows.keep(np.append(np.diff(rows.time) > 0, True))
+    elif repeated.any():
         rows.warnings.append(
             f"{count_of(int(repeated.sum()), 'repeated time stamp')}, the first in row "
             f"{rows.numbers[repeated.argmax() + 1]}: the last row of each time is used"
         )
         rows.keep(np.append(~repeated, True))
-    return rows

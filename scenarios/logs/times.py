@@ -15,10 +15,11 @@ DAY = 86_400.0
 ORDERS = ("day-first", "month-first")
 
 _SECONDS = r"(?::(?P<s>\d\d?))?(?:[.,:](?P<fraction>\d+))?\s*(?P<half>[ap]m)?"
-_CLOCK = rf"(?i)^(?:(?P<d>\d+)\s*(?:d|days?,?|[.-])\s*)?(?P<h>\d+):(?P<m>\d\d){_SECONDS}$"
+_DAYS = r"(?::?(?P<d>\d+)\s*(?:d|days?,?|[.-])\s*|:(?P<days>\d+):)?"
+_CLOCK = rf"(?i)^{_DAYS}(?P<h>\d+):(?P<m>\d\d?){_SECONDS}$"
 _DATE = r"(?P<a>\d{1,4}|\pL{3,9})(?P<mark>[-/. ])+(?P<b>\d\d?|\pL{3,9})[-/., ]+(?P<c>\d{1,4})"
 _ZONE = r"\s*(?:z|utc|gmt)?(?:(?P<zh>[-+]\d\d):?(?P<zm>\d\d)?)?"
-_STAMP = rf"(?i)^{_DATE}(?:[t, _]+(?P<h>\d\d?):(?P<m>\d\d){_SECONDS}{_ZONE})?$"
+_STAMP = rf"(?i)^{_DATE}(?:[t, _]+(?P<h>\d\d?):(?P<m>\d\d?){_SECONDS}{_ZONE})?$"
 _MONTH_NAMES = "jan feb mar/mär/mrz apr may/mai jun jul aug sep oct/okt nov dec/dez"
 _MONTHS = {
     name: number
@@ -43,7 +44,7 @@ class TimeReader:
 
     def __post_init__(self) -> None:
         cells = cleaned(pl.Series([cell for cell in self.sample if cell], dtype=pl.String))
-        self._is_stamp = 2 * cells.str.contains(_STAMP).sum() > len(cells)
+        self.is_stamp = 2 * cells.str.contains(_STAMP).sum() > len(cells)
         self._is_clock = 2 * cells.str.contains(_CLOCK).sum() > len(cells)
 
     def __call__(self, cells: pl.Series) -> dict[str, Array]:
@@ -56,12 +57,12 @@ class TimeReader:
         if cells.dtype == pl.Time:
             self._wraps = True
             return {"": self.numbers(cells.to_physical()) / 1e9}
-        if self._is_stamp:
+        if self.is_stamp:
             self.dated = True
             orders = [self.order] if self.order else ORDERS
             if (seconds := _plain_iso(cells)) is not None:
                 return {order: seconds.copy() for order in orders}
-            parts = cleaned(cells).str.extract_groups(_STAMP).struct.unnest()
+            parts = cleaned(cells.cast(pl.String)).str.extract_groups(_STAMP).struct.unnest()
             return {order: _stamps(parts, order) for order in orders}
         if self._is_clock:
             self._wraps = True
@@ -70,12 +71,12 @@ class TimeReader:
 
     @property
     def is_numeric(self) -> bool:
-        return not (self._is_stamp or self._is_clock or self.dated or self._wraps)
+        return not (self.is_stamp or self._is_clock or self.dated or self._wraps)
 
     def finish(self, readings: dict[str, Array]) -> tuple[Array, dict[str, float]]:
         """Seconds, and for dated rows the first one's date under each order that is possible."""
         if self.is_numeric:
-            readings = {"": self._scaled(readings[""])}
+            readings = {"": self.scaled(readings[""])}
         if self._wraps:
             return _past_midnight(readings[""]), {}
         if not self.dated:
@@ -91,7 +92,7 @@ class TimeReader:
             )
         return elapsed[0], dict.fromkeys(ORDERS, starts[""]) if "" in starts else starts
 
-    def _scaled(self, values: Array) -> Array:
+    def scaled(self, values: Array) -> Array:
         first, unit = _first(values), self.unit
         # A spreadsheet's dates are days. As seconds they would be rows under 1 ms apart.
         crowded = len(values) > 2 and np.nanmax(values) - first < 9e-4 * (len(values) - 1)
@@ -104,12 +105,13 @@ class TimeReader:
             unit = "ms" if first < 1e14 else "us" if first < 1e17 else "ns"
         values *= SCALES[unit or "s"]
         self.dated = first * SCALES[unit or "s"] > 6e8
-        return values if self.dated else np.round(values, 6, out=values)
+        digits = 9 if unit in (None, "s") else 6  # the stamps may yet show that it is hours
+        return values if self.dated else np.round(values, digits, out=values)
 
     def _clock(self, cells: pl.Series) -> Array:
         parts = cells.str.extract_groups(_CLOCK).struct.unnest()
         short = parts["s"].is_null() & parts["h"].is_not_null()
-        seconds = _time_of_day() + _number("d").fill_null(0) * DAY
+        seconds = _time_of_day() + pl.coalesce(_number("d"), _number("days"), 0) * DAY
         if short.any() and parts["half"].null_count() == len(parts) and self.unit != "h":
             require(
                 self.unit or parts["fraction"].null_count() < len(parts),

@@ -142,7 +142,7 @@ def test_real_cycler_files(
 
 def test_the_charge_agrees_with_the_cycler_s_own_counter(shared_data):
     from hotzone.scenarios.formats.log_table import LogTable
-    from hotzone.scenarios.logs.log import read_log
+    from hotzone.scenarios.logs.reading import read_log
 
     path = shared_data / "leaf" / "2C-Discharge-Bitrode-data.csv"
     step_time, amperes, counter = np.genfromtxt(path, delimiter=",", usecols=(7, 8, 11)).T

@@ -1,0 +1,144 @@
+"""What columns hold is weighed beside their names."""
+
+import datetime
+
+import numpy as np
+import pytest
+from log_forms import (
+    AMPS,
+    CLEAN,
+    CURRENT,
+    T1,
+    T2,
+    TIME,
+    VOLTS,
+    T,
+    changed,
+    saved,
+    stamps,
+    table,
+    text,
+    workbook,
+)
+
+from hotzone.blocks.checks import InputError
+from hotzone.scenarios import inspect, load
+from hotzone.scenarios.measured.reading import read_run
+
+
+def seen(folder, columns, **keys):
+    found = inspect(saved(folder, table(columns) if isinstance(columns, dict) else columns), **keys)
+    return found, " ".join(found["warnings"])
+
+
+def dated(seconds, start=datetime.datetime(2025, 4, 17, 9, 15)):
+    return [str(start + datetime.timedelta(seconds=float(t))) for t in seconds]
+
+
+@pytest.mark.parametrize(("unit", "scale"), [("milliseconds", 1e3), ("hours", 1 / 3600)])
+@pytest.mark.parametrize("name", ["Time", "Time (s)"])
+def test_the_stamps_show_a_clock_s_unit(tmp_path, name, unit, scale):
+    columns = changed(Time=(name, text(TIME * scale, 9))) | {"Stamp": stamps("%d.%m.%Y %H:%M:%S")}
+    found, warnings = seen(tmp_path, columns)
+    assert found["duration_s"] == pytest.approx(238)
+    assert f"read in {unit}" in warnings
+
+
+SPRING = datetime.datetime(2025, 3, 30, 1, 58)
+PARTINGS = {
+    "pause": (dated(TIME + 500 * (TIME > 100)), 738, "stands still 1 time"),
+    "summer time": (dated(TIME + 3600 * (TIME >= 120), SPRING), 238, "part by up to 3,600 s"),
+    "clock set back": (dated(TIME - 90 * (TIME > 100)), 238, "part by up to 90 s"),
+    "another pace": (dated(TIME * 1.5), 238, "part by up to 119 s"),
+}
+
+
+@pytest.mark.parametrize("name", PARTINGS)
+def test_clocks_that_disagree_are_reported(tmp_path, name):
+    cells, duration, words = PARTINGS[name]
+    found, warnings = seen(tmp_path, CLEAN | {"Date Time": cells})
+    assert found["duration_s"] == duration
+    assert words in warnings
+
+
+def test_a_named_clock_is_checked_but_kept(tmp_path):
+    found, warnings = seen(tmp_path, CLEAN | {"Date Time": PARTINGS["pause"][0]}, time=1)
+    assert found["duration_s"] == 238
+    assert "part by up to 500 s" in warnings
+
+
+def test_rows_that_share_a_coarse_stamp_are_all_kept(tmp_path):
+    path = saved(tmp_path, table(changed(Time=("Time", text(TIME // 8 * 8, 0)))))
+    run = read_run(load({"sensors": {"nodes": [7, 19]}}), [path])
+    np.testing.assert_allclose(run.current, CURRENT[: len(run)])
+    assert (run.sample_time, len(run)) == (2, 117)
+
+
+@pytest.mark.parametrize("name", ["Board temp", "Chamber setpoint (°C)", "T1 max (°C)", "Misc"])
+def test_an_unused_temperature_is_reported_until_it_is_ignored(tmp_path, name):
+    assert f'"{name}" may hold a temperature' in seen(tmp_path, CLEAN | {name: T2})[1]
+    assert seen(tmp_path, CLEAN | {name: T2}, ignore=[name])[1] == ""
+
+
+def test_inputs_that_are_named_after_their_sockets(tmp_path):
+    columns = {"SN": T, "Current": text(CURRENT * 200, 0), "Volatge": VOLTS, "CH1": T1, "CH2": T2}
+    found, warnings = seen(tmp_path, columns)
+    assert [each["column"] for each in found["signals"].values()] == [*columns][1:]
+    assert found["signals"]["current_A"]["max"] == 2.5
+    for key in ("set time", "set voltage", "set temperatures", "current_unit"):
+        assert key in warnings
+
+
+def test_a_chamber_does_not_follow_the_load(tmp_path):
+    time = np.arange(0.0, 6000, 10)
+    current = 20.0 * (time % 2000 < 1000)
+    cell = 25 + np.convolve(current, np.exp(-time / 400))[: len(time)] / 150
+    chamber = 25 + 0.1 * np.sin(time / 37)
+    load_columns = {"time_s": text(time), "current_A": text(current)}
+
+    def warnings(**named):
+        return seen(tmp_path, load_columns | {k: text(v) for k, v in named.items()})[1]
+
+    assert "'T2' does not follow the load" in warnings(T1=cell, T2=chamber)
+    assert "the ambient, 'Chamber', follows the load" in warnings(T1=chamber, Chamber=cell)
+    assert warnings(T1=cell, T2=25 + (cell - 25) / 3, Chamber=chamber) == ""
+
+
+def test_a_sensor_in_two_units_is_one_sensor(tmp_path):
+    hot = text(np.array(T1, dtype=float) * 1.8 + 32)
+    columns = {"Time (s)": T, "Pack T1 F": hot, "Pack T1 C": T1, "Ambient": hot}
+    signals = seen(tmp_path, columns)[0]["signals"]
+    assert list(signals) == ["ambient_C", "sensor_1_C"]
+    assert signals["ambient_C"]["max"] == pytest.approx(signals["sensor_1_C"]["max"])
+
+
+def test_the_rows_of_steps_among_the_records_are_left_out(tmp_path):
+    lines = ["," + line for line in table().splitlines()]
+    step = "2,CC DChg,00:01:40,0.347,4.1,3.9,24.5"
+    head = "Step,Type,Step Time,Capacity(Ah),Start(V),End(V),T1"
+    form = "\n".join([head, lines[0], step, *lines[1:11], step, *lines[11:], ""])
+    found, warnings = seen(tmp_path, form)
+    assert (found["signals"], warnings) == (seen(tmp_path, CLEAN)[0]["signals"], "")
+
+
+def test_rows_that_are_longer_than_their_header(tmp_path):
+    header, *rows = table().splitlines()
+    found, warnings = seen(tmp_path, "\n".join([header, *(f"{row},0,7.5" for row in rows), ""]))
+    assert found["signals"] == seen(tmp_path, CLEAN)[0]["signals"]
+    assert "6 headings over 8 cells" in warnings
+
+
+def test_joined_tables_with_their_columns_in_another_order_are_refused(tmp_path):
+    later = {"Time (s)": text(TIME + 240), "Voltage (V)": VOLTS, "Current (A)": AMPS}
+    with pytest.raises(InputError, match="row 122 starts a table"):
+        seen(tmp_path, table(dict(list(CLEAN.items())[:3])) + table(later))
+
+
+def test_a_sheet_of_temperatures_in_rows_of_its_own_is_reported(tmp_path):
+    sheets = {
+        "record": [["Time (s)", "Current (A)"], *([t, 0] for t in range(9))],
+        "aux": [["Time (s)", "T1 (°C)"], *([t, 25] for t in range(0, 9, 2))],
+    }
+    found, warnings = seen(tmp_path, lambda path: workbook(path, sheets))
+    assert list(found["signals"]) == ["current_A"]
+    assert 'the sheet "aux"' in warnings
