@@ -212,7 +212,8 @@ def _span(
     if edges[0] > start + slack:
         late = f"starts {edges[0] - start:g} s after the temperatures"
         warnings.append(f"{load.path.name}: the current {late}; {outcome[int(resting[0])]}")
-    if edges[-1] < stop - slack:
+    slowest = float(np.diff(load.time).max(where=~load.gap_after, initial=0))
+    if edges[-1] < stop - max(slack, min(slowest, 0.01 * (stop - start))):
         early = f"ends {stop - edges[-1]:g} s before the temperatures"
         warnings.append(f"{load.path.name}: the current {early}; {outcome[int(resting[1])]}")
     if not resting[0] and edges[0] > start + slack:
