@@ -8,6 +8,7 @@ from hotzone.blocks.cell.thermal import ThermalPlant
 from hotzone.blocks.checks import InputError
 from hotzone.blocks.core import Block, Port
 from hotzone.blocks.detectors.decision import AlarmRule, Decision
+from hotzone.blocks.detectors.doubt import ModelDoubt
 from hotzone.blocks.detectors.layout import SensorLayout
 from hotzone.blocks.detectors.likelihood.detector import LikelihoodDetector
 from hotzone.blocks.detectors.likelihood.settings import Uncertainty
@@ -46,6 +47,7 @@ __all__ = [
     "Grid",
     "InputError",
     "LikelihoodDetector",
+    "ModelDoubt",
     "Pack",
     "PackFaults",
     "PackLikelihood",

@@ -1,6 +1,6 @@
 """What a bank of zone filters can find. Their innovations are linear in a fault's power."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +8,8 @@ from scipy.ndimage import maximum_filter1d
 
 from hotzone.blocks.checks import require
 from hotzone.blocks.core import Array
-from hotzone.blocks.detectors.zones.zone_filter import ZoneFilter, correction_system
+from hotzone.blocks.detectors.zones.systems import steady_corrector
+from hotzone.blocks.detectors.zones.zone_filter import ZoneFilter
 from hotzone.blocks.recurrence import LinearSystem
 
 _NOISE_PATHS = 15
@@ -29,35 +30,52 @@ def weakest_faults(
     Both are shaped (samples, zones), from the onset to the deadline. A healthy innovation that
     would help the fault to the threshold is not counted on: a real cell's may have either sign.
     """
-    rows = _checkpoints(len(healthy))
-    rises = response(rows.astype(float) * filters[0].sample_time)
-    correctors = [
-        correction_system(each.design, len(each.schedule.gains) - 1, (True,) * len(filters))
-        for each in filters
-    ]
+    correctors = [steady_corrector(each.design) for each in filters]
     _, persistence, _ = filters[0].rule.in_samples(filters[0].sample_time)
-    per_watt = [_lasting(_signature(c, rows, rises), rows, persistence) for c in correctors]
     random = np.random.default_rng(0)
-    weakest = np.full((_NOISE_PATHS, rises.shape[2]), np.inf)
-    alarmed = np.zeros(_NOISE_PATHS, dtype=bool)
-    for path, watts in enumerate(weakest):
-        noise = noise_std * random.standard_normal(healthy.shape)
-        if resolution:
-            noise += resolution * random.uniform(-0.5, 0.5, healthy.shape)
-        for zone, corrector in enumerate(correctors):
-            wobble = corrector.run(np.zeros(len(corrector.a)), noise)[0][:, 0]
-            spare = thresholds[:, zone] - np.abs(healthy[:, zone] + wobble)
-            alarmed[path] |= _highest_of_last(spare, persistence + 1).min() < 0
-            room = thresholds[:, zone] - np.minimum(healthy[:, zone], 0.0) - wobble
-            room = _highest_of_last(room, persistence + 1)
-            least = np.maximum(np.minimum.reduceat(room[1:], rows[:-1]), 1e-12)
-            np.minimum(watts, (least[:, None] / per_watt[zone]).min(axis=0), out=watts)
+
+    def silent_rooms() -> Iterable[Array]:
+        for _ in range(_NOISE_PATHS):
+            noise = noise_std * random.standard_normal(healthy.shape)
+            if resolution:
+                noise += resolution * random.uniform(-0.5, 0.5, healthy.shape)
+            wobble = np.hstack([c.run(np.zeros(len(c.a)), noise)[0] for c in correctors])
+            innovation = healthy + wobble
+            weighed = filters[0].margin.weighed(innovation) if filters[0].margin else innovation
+            spare = thresholds - np.abs(weighed)
+            if all(_highest_of_last(each, persistence + 1).min() >= 0 for each in spare.T):
+                yield thresholds - np.minimum(healthy, 0.0) - wobble
+
+    weakest = weakest_for_rooms(filters, response, len(healthy), silent_rooms())
     require(
-        alarmed.mean() < 0.5,
+        len(weakest) > _NOISE_PATHS / 2,
         "the zone filters alarm with no fault, so no fault can be told from that: "
         "raise detector.threshold_K, or set detector.false_alarms_per_hour",
     )
-    return np.asarray(np.median(weakest[~alarmed], axis=0))
+    return np.asarray(np.median(weakest, axis=0))
+
+
+def weakest_for_rooms(
+    filters: Sequence[ZoneFilter],
+    response: Callable[[Array], Array],
+    samples: int,
+    rooms: Iterable[Array],
+) -> Array:
+    """Watts, shaped (rooms, places), that fill the room below some zone's threshold in time.
+
+    Each room is in kelvin, shaped (samples, zones), from the onset to the deadline.
+    """
+    rows = _checkpoints(samples)
+    rises = response(rows.astype(float) * filters[0].sample_time)
+    _, persistence, _ = filters[0].rule.in_samples(filters[0].sample_time)
+    signatures = (_signature(steady_corrector(each.design), rows, rises) for each in filters)
+    per_watt = np.array([_lasting(signature, rows, persistence) for signature in signatures])
+    weakest = []
+    for room in rooms:
+        lasting = np.array([_highest_of_last(each, persistence + 1) for each in room.T])
+        least = np.maximum(np.minimum.reduceat(lasting[:, 1:], rows[:-1], axis=1), 1e-12)
+        weakest.append((least[:, :, None] / per_watt).min(axis=(0, 1)))
+    return np.array(weakest)
 
 
 def _highest_of_last(values: Array, count: int) -> Array:

@@ -11,6 +11,8 @@ from hotzone.blocks.checks import require, require_non_negative, require_positiv
 from hotzone.blocks.core import Array, Block, Port, Signals, State, Steps, distinct
 from hotzone.blocks.recurrence import lasted, latch
 
+UNWATCHED = "1 while the zone has no valid reading"
+
 
 @dataclass(frozen=True, kw_only=True)
 class AlarmRule:

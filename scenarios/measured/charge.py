@@ -8,6 +8,7 @@ from hotzone.scenarios.logs.measurements import Measurements
 from hotzone.scenarios.measured.fitting.averages import Averages
 from hotzone.scenarios.setup.scenario import Scenario
 
+LOOK_AHEAD_S = 10.0
 _RESISTANCE_DOUBT = 0.3
 _VOLTAGE_DOUBT = 0.005
 _ROWS_COMPARED = 400
@@ -17,14 +18,25 @@ _CLEAR_VOLTS = 0.05
 
 
 def initial_charge(setup: Scenario, run: Measurements) -> tuple[float, list[str]]:
-    """The setup's `initial_soc` if it has one that the voltage allows, else the log's."""
-    cell, given, averages = setup.cell_parameters(), setup.cell.initial_soc, Averages.of(run)
-    require_one_cell(setup, averages)
-    shown = starting_soc(cell, averages)
+    """The setup's `initial_soc` if it has one that the voltage allows, else the log's.
+
+    Only `LOOK_AHEAD_S` count, from the first current or voltage. Before it the charge has no say.
+    """
+    cell, given = setup.cell_parameters(), setup.cell.initial_soc
+    require_one_cell(setup, Averages.of(run))
+    first = int(np.argmax((run.current != 0) | (run.voltage > 0)))
+    averages = Averages.of(run.part(first, first + 1 + int(LOOK_AHEAD_S / run.sample_time)))
+    is_shown = bool((averages.voltage > 0).any())
+    shown = starting_soc(cell, averages) if is_shown else cell.initial_soc
     soc = shown if given is None else given
     warnings: list[str] = []
     if not run.current.any():
         return soc, warnings
+    if given is None and not is_shown and not cell.entropic.is_constant:
+        warnings.append(
+            "The log starts with no voltage, so the cell is taken to be full, and its modelled "
+            "heat is wrong until it has been: set cell.initial_soc."
+        )
     if contradicts(cell, averages, soc, shown):
         warnings.append(
             f"cell.initial_soc is {soc:g}, which the log's voltage rules out: {shown:.2f} is used."
@@ -37,7 +49,7 @@ def initial_charge(setup: Scenario, run: Measurements) -> tuple[float, list[str]
         )
     drawn = np.cumsum(run.current)
     low, high = soc - np.array([drawn.max(), drawn.min()]) * run.sample_time / cell.capacity
-    if low < -_SOC_SLACK or high > 1 + _SOC_SLACK:
+    if (is_shown or given is not None) and (low < -_SOC_SLACK or high > 1 + _SOC_SLACK):
         warnings.append(
             f"The counted state of charge runs from {min(low, soc):.2f} to {max(high, soc):.2f}, "
             "so the modelled heat is wrong: check cell.capacity_Ah and the current's sign and unit."

@@ -8,6 +8,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from hotzone.scenarios.formats.section import NonNegative, Number, Positive, Section
+from hotzone.scenarios.setup.doubt import DoubtTable
 from hotzone.scenarios.setup.likelihood import LikelihoodKeys
 
 THRESHOLD_KINDS = ("threshold_K", "false_alarms_per_hour")
@@ -58,6 +59,10 @@ class DetectorTable(ZoneFilterKeys, LikelihoodKeys):
     kind: Literal[*KINDS] = next(iter(KINDS))  # type: ignore[valid-type]
     false_alarms_per_hour: Annotated[float, Field(ge=1e-9, le=3600)] | None = None
     sensor_offsets_K: Number | list[Number] = 0.0
+    sensor_lag_s: NonNegative = 0.0
+    """By how much the detector takes the sensors to trail the cell's heat."""
+    doubt: DoubtTable = Field(default_factory=DoubtTable)
+    """What a fit left in doubt. Either kind of detector allows for it."""
     entropic_heat: bool = True
 
     @model_validator(mode="after")

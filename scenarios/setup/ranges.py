@@ -58,6 +58,7 @@ BY_KEY: dict[str, Range | tuple[Range, Range]] = {
     "sensors.lag_s": (0.0, 300.0),
     "sensors.sample_time_s": (0.0, 900.0),
     "sensors.faults.jump_K": (-200.0, 200.0),
+    "detector.sensor_lag_s": (0.0, 300.0),
     "detector.threshold_K": (0.0, float("inf")),
     "pack.cold_plate.flow_kg_s": (1e-5, 10.0),
 }

@@ -10,6 +10,7 @@ from hotzone.blocks.cell.cell import Cell
 from hotzone.blocks.cell.grid import Patch
 from hotzone.blocks.cell.parameters import POUCH_10AH, Curve, tab_heat_map
 from hotzone.blocks.detectors.decision import AlarmRule
+from hotzone.blocks.detectors.doubt import ModelDoubt
 from hotzone.blocks.detectors.layout import SensorLayout
 from hotzone.blocks.detectors.likelihood.detector import LikelihoodDetector
 from hotzone.blocks.detectors.pack.heat import CellSpread
@@ -82,6 +83,18 @@ def sensors():
     )
 
 
+DOUBT = ModelDoubt(
+    heat=0.01,
+    voltage=Curve((0.0, 1.0), (0.004, 0.001)),
+    voltage_mismatch=0.02,
+    without_voltage=0.02,
+    currents=(-35, 45),
+    temperatures=(300, 301),
+    mounting=0.02,
+    ambient=0.05,
+)
+
+
 def zone_filter():
     return ZoneFilter(
         CELL,
@@ -93,6 +106,8 @@ def zone_filter():
         entropic=True,
         threshold_per_watt=0.02,
         load_time_constant=5,
+        sensor_lag=0.7,
+        doubt=DOUBT,
     )
 
 
@@ -144,6 +159,8 @@ def pack_filters(threshold=0.3, **changes):
         "entropic": True,
         "threshold_per_watt": 0.002,
         "load_time_constant": 5,
+        "sensor_lag": 0.7,
+        "doubt": DOUBT,
     }
     return PackZoneFilters(**{"pack": pack, "layout": LAYOUT} | settings | changes)
 

@@ -9,6 +9,7 @@ import numpy as np
 from hotzone.blocks.cell.electrical import integrate_charge
 from hotzone.blocks.checks import require_non_negative
 from hotzone.blocks.core import Array, State
+from hotzone.blocks.detectors.heat import HeatModel, delayed
 from hotzone.blocks.pack.parameters import PackParameters
 
 LEAST_RESISTANCE_SPREAD = 0.05
@@ -39,6 +40,8 @@ class GroupHeat(NamedTuple):
     """The standard deviation of its error from the spread in capacity, which comes and goes."""
     lasting_doubt: Array
     """The same from the spread in resistance, which is a steady share of the heat."""
+    model_doubt: Array
+    """The same from what a fit leaves in doubt, with the cell's mounting."""
     voltage: Array
     """What a cell of the nominal capacity would show, making this heat; 0 if not measured."""
 
@@ -46,13 +49,13 @@ class GroupHeat(NamedTuple):
 def estimate_group_heat(
     pack: PackParameters,
     spread: CellSpread,
+    model: HeatModel,
     state: State,
     dt: float,
     current: Array,
     voltage: Array,
     temperature: Array,
-    *,
-    entropic: bool,
+    ambient: Array,
 ) -> GroupHeat:
     """The heat I·(OCV − U), counting charge in `state`; the resistances' heat without a voltage.
 
@@ -65,8 +68,9 @@ def estimate_group_heat(
     soc, rc_voltage, each = soc[:-1, None], rc_voltage[:-1, None], each[:, None]
     ocv, measured = cell.ocv(soc), voltage > 0
     drop = ocv - voltage
-    if not measured.all():
-        drop = np.where(measured, drop, each * cell.resistance_at(soc, temperature) + rc_voltage)
+    if not (measured.all() and model.doubt.is_none):
+        modelled = each * cell.resistance_at(soc, temperature) + rc_voltage
+        drop = np.where(measured, drop, modelled)
     error = apart = np.zeros_like(drop)
     if spread.capacity:
         shift = WORST_CELL * spread.capacity * (cell.initial_soc - soc)
@@ -83,6 +87,18 @@ def estimate_group_heat(
     doubt = np.abs(each) * np.maximum(measured * error, shared * SHARING * apart)
     lasting_doubt = (~measured | shared) * spread.resistance * np.abs(each * drop)
     shown = np.where(measured, ocv - drop, 0.0)
-    if entropic:
-        drop = drop - temperature * cell.entropic(soc)
-    return GroupHeat(each * drop, doubt, lasting_doubt, shown)
+    reversible = temperature * cell.entropic(soc) if model.entropic else 0.0
+    watts = delayed(state, "delayed_heat", each * (drop - reversible), dt, model.lag)
+    model_doubt = np.zeros_like(watts)
+    if not model.doubt.is_none:
+        volts = model.doubt.volts(
+            soc=soc,
+            current=each,
+            heating=np.abs(drop) + np.abs(reversible),
+            mismatch=drop - modelled,
+            is_measured=measured,
+            temperature=temperature,
+            ambient=ambient[:, None],
+        )
+        model_doubt = np.hypot(each * volts, model.doubt.mounting * watts)
+    return GroupHeat(watts, doubt, lasting_doubt, model_doubt, shown)

@@ -15,7 +15,8 @@ import numpy as np
 
 from hotzone.blocks.checks import require, require_positive
 from hotzone.blocks.core import Array, Port, State
-from hotzone.blocks.detectors.heat import detector_inputs, heat_state, mean_reading
+from hotzone.blocks.detectors.doubt import NO_DOUBT, ModelDoubt
+from hotzone.blocks.detectors.heat import HeatModel, detector_inputs, heat_state, mean_reading
 from hotzone.blocks.detectors.layout import SensorLayout
 from hotzone.blocks.detectors.pack.heat import CellSpread, GroupHeat, estimate_group_heat
 from hotzone.blocks.pack.coverage import monitored_cells, watched_groups
@@ -62,13 +63,16 @@ class Neighbourhood:
         coolant_inlet: float | None,
         initial_temperature: float | None = None,
         entropic: bool = False,
+        sensor_lag: float = 0.0,
+        doubt: ModelDoubt = NO_DOUBT,
     ) -> None:
         require(layout.grid == pack.cell.grid, "the layout is for another grid than the cell's")
         require_positive(sample_time=sample_time, ambient=ambient)
         self.pack = pack = replace(pack, capacity_factors=None, resistance_factors=None)
         self.layout, self.sample_time, self.spread = layout, sample_time, spread
         self.reference, self.initial_temperature = ambient, initial_temperature
-        self.entropic, self.stack = entropic, Stack(pack)
+        self.heat = HeatModel(pack.cell, entropic and any(pack.cell.entropic.y), sensor_lag, doubt)
+        self.stack = Stack(pack)
         self.monitored = monitored_cells(pack.cells, monitored)
         self.groups = watched_groups(pack.cells, self.monitored)
         self.shape = (len(self.monitored), len(layout.places))
@@ -119,6 +123,7 @@ class Neighbourhood:
             "baseline": np.zeros(self.shape),
             "departure": np.zeros(self.shape),
             **heat_state(self.pack.cell),
+            "delayed_heat": np.zeros(self.pack.series),
         }
 
     def observe(
@@ -135,8 +140,8 @@ class Neighbourhood:
         """`reading` is shaped (rows, monitored cells, K), without the offsets that are known."""
         means = mean_reading(reading, ambient[:, None])[:, self.nearest[:: self.pack.parallel]]
         heat = estimate_group_heat(
-            *(self.pack, self.spread, state, self.sample_time, current, group_voltage, means),
-            entropic=self.entropic,
+            *(self.pack, self.spread, self.heat, state, self.sample_time),
+            *(current, group_voltage, means, ambient),
         )
         misfit, modelled = self._run_model(
             state,

@@ -9,12 +9,14 @@ from numpy.typing import ArrayLike
 
 from hotzone.blocks.checks import require, require_non_negative, require_positive
 from hotzone.blocks.core import ROOM_TEMPERATURE, Array, Block, Port, Signals, State, Steps
-from hotzone.blocks.detectors.decision import AlarmRule, Decision
+from hotzone.blocks.detectors.decision import UNWATCHED, AlarmRule, Decision
+from hotzone.blocks.detectors.doubt import NO_DOUBT, ModelDoubt
+from hotzone.blocks.detectors.heat import smoothed
 from hotzone.blocks.detectors.layout import SensorLayout
 from hotzone.blocks.detectors.pack.heat import CellSpread
 from hotzone.blocks.detectors.pack.neighbourhood import Neighbourhood, common_part
 from hotzone.blocks.detectors.zones.gains import FilterDesign, FilterTuning, design_gains
-from hotzone.blocks.detectors.zones.zone_filter import correct, smoothed_load
+from hotzone.blocks.detectors.zones.systems import correct
 from hotzone.blocks.pack.parameters import PackParameters
 from hotzone.blocks.pack.sensors import per_pack_sensor
 from hotzone.blocks.recurrence import ModalSystem
@@ -64,6 +66,8 @@ class PackZoneFilters(Block):
         entropic: bool = False,
         threshold_per_watt: ArrayLike = 0.0,
         load_time_constant: float = 120.0,
+        sensor_lag: float = 0.0,
+        doubt: ModelDoubt = NO_DOUBT,
     ) -> None:
         self.neighbourhood = around = Neighbourhood(
             pack,
@@ -75,6 +79,8 @@ class PackZoneFilters(Block):
             coolant_inlet=coolant_inlet,
             initial_temperature=initial_temperature,
             entropic=entropic,
+            sensor_lag=sensor_lag,
+            doubt=doubt,
         )
         (sites, zones), self.layout, self.sample_time = around.shape, layout, sample_time
         self.rules = (rules,) * zones if isinstance(rules, AlarmRule) else tuple(rules)
@@ -113,6 +119,7 @@ class PackZoneFilters(Block):
             Port("innovation", "K", "Reading minus estimate", size, 0.0, seen, relative=True),
             Port("alarm", "1", "1 while a zone is in alarm", size, 0.0, seen, flag=True),
             Port("alarm_level", "K", "The thresholds now in force", size, 0.0, seen, relative=True),
+            Port("unwatched", "1", UNWATCHED, size, 0.0, seen, flag=True),
         )
 
     def initial_state(self) -> State:
@@ -135,14 +142,14 @@ class PackZoneFilters(Block):
         seen = self.neighbourhood.observe(state, reading, with_modelled_inflow=False, **measured)
         watts = np.zeros((2 * sites, len(t), self.lone_cell.b.shape[1]))
         watts[:sites, :, :-1] = seen.inflow.swapaxes(0, 1)
-        doubt = np.hypot(seen.heat.doubt, seen.heat.lasting_doubt)
+        doubt = np.sqrt(seen.heat.doubt**2 + seen.heat.lasting_doubt**2 + seen.heat.model_doubt**2)
         watts[sites:, :, -1] = (self.leak_doubt * seen.leak + HEAT_DOUBT * doubt).T
         misfit, state["warmed"] = self.lone_cell.run(state["warmed"], watts)
         misfit[:sites] = seen.misfit.swapaxes(0, 1) - misfit[:sites]
         innovation, margin = np.split(self._correct(misfit).swapaxes(0, 1), 2, axis=1)
         innovation -= np.clip(common_part(innovation), -self.common_limit, self.common_limit)
         decay = math.exp(-self.sample_time / self.load_time_constant)
-        load = smoothed_load(state, decay, np.abs(seen.heat.watts))
+        load = smoothed(state, "load", decay, np.abs(seen.heat.watts))
         margin = np.abs(margin) + load[:, :, None] * self.threshold_per_watt
         # What a sudden fault leaked since the last sample, before any sensor showed it.
         margin += seen.leak[:, :, None] * (
@@ -152,6 +159,7 @@ class PackZoneFilters(Block):
             "alarm": self._decide(t, innovation, margin),
             "innovation": np.nan_to_num(innovation),
             "alarm_level": self.thresholds + margin,
+            "unwatched": 1.0 * np.isnan(reading),
         }
         state["decided"] = np.array(state["decided"] + len(t))
         return {name: values.reshape(len(t), -1) for name, values in rows.items()}

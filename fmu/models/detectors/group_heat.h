@@ -12,7 +12,7 @@ typedef struct {
     double parallel, initial_soc, capacity_spread, resistance_spread;
     double least_resistance_spread, worst_cell, median_variance, sharing;
     double *drop, *sorted;
-    double *watts, *doubt, *lasting_doubt; /* of one cell of each group */
+    double *watts, *doubt, *lasting_doubt, *model_doubt, *delayed; /* of one cell of each group */
 } GroupHeat;
 
 static inline void group_heat_bind(GroupHeat *heat, Store *store) {
@@ -31,6 +31,8 @@ static inline void group_heat_bind(GroupHeat *heat, Store *store) {
     heat->watts = work(store, heat->series);
     heat->doubt = work(store, heat->series);
     heat->lasting_doubt = work(store, heat->series);
+    heat->model_doubt = work(store, heat->series);
+    heat->delayed = state(store, heat->series);
 }
 
 static inline int in_rising_order(const void *first, const void *second) {
@@ -55,7 +57,7 @@ static inline double voltage_spread(const GroupHeat *heat, double soc) {
 }
 
 static inline void group_heat_estimate(GroupHeat *heat, double dt, double current, const double *voltage,
-                                       const double *temperature) {
+                                       const double *temperature, double ambient) {
     const Electrical *cell = &heat->cell.electrical;
     double *charge = heat->cell.charge, soc = charge[SOC], each = current / heat->parallel;
     double ocv = curve_at(&cell->ocv, soc), resistance = heat->cell.resistance * curve_at(&cell->soc_factor, soc);
@@ -75,8 +77,11 @@ static inline void group_heat_estimate(GroupHeat *heat, double dt, double curren
         double drop = is_measured ? usual + share * (heat->drop[g] - usual) : heat->drop[g];
         heat->doubt[g] = fabs(each) * fmax(is_measured * error, is_shared * heat->sharing * apart);
         heat->lasting_doubt[g] = (!is_measured || is_shared) * heat->resistance_spread * fabs(each * drop);
-        if (heat->cell.is_entropic) drop -= temperature[g] * curve_at(&cell->entropic, soc);
-        heat->watts[g] = each * drop;
+        double reversible = heat->cell.is_entropic ? temperature[g] * curve_at(&cell->entropic, soc) : 0;
+        heat->watts[g] = delayed(&heat->cell, heat->delayed + g, each * (drop - reversible), dt);
+        double modelled = each * resistance * curve_at(&cell->temperature_factor, temperature[g]) + charge[RC_VOLTAGE];
+        double volts = doubt_volts(&heat->cell, soc, each, fabs(drop) + fabs(reversible), drop - modelled, is_measured, temperature[g], ambient);
+        heat->model_doubt[g] = hypot(each * volts, heat->cell.doubts[OF_MOUNTING] * heat->watts[g]);
     }
     electrical_advance(cell, charge, &(Operation){.drawn = each}, heat->cell.capacity, dt);
 }

@@ -3,10 +3,11 @@
 from copy import copy
 from dataclasses import replace
 
+from hotzone.blocks.detectors.heat import HeatModel
 from hotzone.blocks.detectors.likelihood import bank, health, locator, monitor, tracks
 from hotzone.blocks.detectors.likelihood.detector import LikelihoodDetector
 from hotzone.fmu.models import Model, Tables, Values
-from hotzone.fmu.models.plant.cell import heat_tables
+from hotzone.fmu.models.detectors.heat import heat_tables
 from hotzone.fmu.variables import Variable, parameter
 
 _FROM_DESIGN = (
@@ -26,7 +27,7 @@ def _tables(block: LikelihoodDetector) -> Tables:
         if name.isupper() and isinstance(value, int | float)
     }
     return {
-        **heat_tables(block.cell, entropic=True),
+        **heat_tables(HeatModel(block.cell)),
         **constants,
         **{name: getattr(design, name) for name in _FROM_DESIGN},
         "probes": bank.probes_for(design).T,

@@ -149,7 +149,7 @@ static inline void find_flows(Neighbourhood *n) {
 static inline void observe(Neighbourhood *n, double dt, const double *reading) {
     for (size_t g = 0; g < n->heat.series; g++)
         n->means[g] = mean_present(reading + (size_t)n->nearest[g * n->parallel] * n->zones, n->zones, *n->ambient);
-    group_heat_estimate(&n->heat, dt, *n->current, n->group_voltage, n->means);
+    group_heat_estimate(&n->heat, dt, *n->current, n->group_voltage, n->means, *n->ambient);
     compare_with_model(n, reading);
     if (!*n->is_started) adopt_start(n, reading);
     run_model(n);

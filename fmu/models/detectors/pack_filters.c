@@ -13,7 +13,7 @@ typedef struct {
     const double *offsets, *rules, *threshold_per_watt, *common_limit, *dilution, *decay, *kicks, *doubt_kick;
     double leak_doubt, heat_doubt, kelvin_per_watt, load_decay;
     const double *threshold, *reading;
-    double *innovation, *alarm, *alarm_level;
+    double *innovation, *alarm, *alarm_level, *unwatched;
     double *warmed, *corrections, *seen, *counters, *load, *sample;
     double *corrected, *misfit;
 } Model;
@@ -41,6 +41,7 @@ static void model_bind(Model *m, Store *store) {
     m->innovation = variable(store, "innovation", sites * zones);
     m->alarm = variable(store, "alarm", sites * zones);
     m->alarm_level = variable(store, "alarm_level", sites * zones);
+    m->unwatched = variable(store, "unwatched", sites * zones);
 
     m->warmed = state(store, sites * RUNS * nodes);
     m->corrections = state(store, sites * RUNS * zones * nodes);
@@ -68,7 +69,7 @@ static void warm_lone_cell(Model *m, size_t site, size_t group) {
         m->misfit[zones + k] = dot(around->sensor_weights + k * nodes, by_doubt, nodes);
     }
     double doubt = hypot(around->heat.doubt[group], around->heat.lasting_doubt[group]) / m->dilution[site];
-    double watts = m->leak_doubt * around->leak[site] + m->heat_doubt * doubt;
+    double watts = m->leak_doubt * around->leak[site] + m->heat_doubt * hypot(doubt, around->heat.model_doubt[group]);
     for (size_t i = 0; i < nodes; i++) {
         by_inflow[i] = m->decay[i] * by_inflow[i] + dot(m->kicks + i * (zones + 1), around->inflow + site * (zones + 1), zones + 1);
         by_doubt[i] = m->decay[i] * by_doubt[i] + m->doubt_kick[i] * watts;
@@ -101,7 +102,8 @@ static void model_step(Model *m, double t, double dt) {
         for (size_t at = k; at < readings; at += m->zones) {
             double innovation = m->innovation[at] - common;
             m->alarm[at] = decide(m->rules + k * RULE_NUMBERS, m->counters + at * COUNTERS, *m->sample, innovation, m->alarm_level[at]);
-            m->innovation[at] = isnan(m->reading[at]) ? 0 : innovation;
+            m->unwatched[at] = isnan(m->reading[at]) != 0;
+            m->innovation[at] = m->unwatched[at] ? 0 : innovation;
         }
     }
     ++*m->sample;

@@ -10,8 +10,8 @@ from hotzone.blocks.detectors.pack.neighbourhood import Neighbourhood
 from hotzone.blocks.detectors.pack.zone_filters import PackZoneFilters
 from hotzone.blocks.pack.stack import parts
 from hotzone.fmu.models import Model, Tables, Values
+from hotzone.fmu.models.detectors.heat import heat_tables
 from hotzone.fmu.models.detectors.zone_filter import corrector_tables, decision_tables
-from hotzone.fmu.models.plant.cell import heat_tables
 from hotzone.fmu.models.plant.pack import member_tables
 from hotzone.fmu.variables import TINY, Variable, parameter
 
@@ -22,7 +22,7 @@ def _neighbourhood_tables(around: Neighbourhood) -> Tables:
     decay, gain = stack.modes.discretise(around.sample_time / count)
     return {
         **member_tables(stack.modes, coolant),
-        **heat_tables(pack.cell, around.entropic),
+        **heat_tables(around.heat),
         "series": pack.series,
         "parallel": pack.parallel,
         "initial_soc": pack.cell.initial_soc,

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from copy import copy
-from dataclasses import replace
+from dataclasses import astuple, replace
 from itertools import chain, combinations, islice
 
 import numpy as np
@@ -11,9 +11,11 @@ from hotzone.blocks.cell.modes import Modes
 from hotzone.blocks.core import Array
 from hotzone.blocks.detectors.decision import AlarmRule, Decision
 from hotzone.blocks.detectors.zones.gains import FilterDesign, GainSchedule
-from hotzone.blocks.detectors.zones.zone_filter import ZoneFilter, correction_system
+from hotzone.blocks.detectors.zones.margin import COLD_WEIGHT
+from hotzone.blocks.detectors.zones.systems import steady_corrector
+from hotzone.blocks.detectors.zones.zone_filter import ZoneFilter
 from hotzone.fmu.models import Model, Tables, Values, nonzero_entries
-from hotzone.fmu.models.plant.cell import heat_tables
+from hotzone.fmu.models.detectors.heat import heat_tables
 from hotzone.fmu.variables import TINY, Variable, parameter
 
 _MAX_SETS_CHECKED, _CHECKING_EFFORT = 1024, 2e8
@@ -32,7 +34,7 @@ def corrector_tables(design: FilterDesign, schedule: GainSchedule) -> Tables:
     fastest = (np.abs(a).sum(axis=1) + np.abs(gains).sum(axis=2)).max(axis=1)
     flow = np.empty(0)
     if len(a) <= _DENSE_IS_QUICKER:
-        steady = correction_system(design, len(gains) - 1, (True,) * len(layout.places))
+        steady = steady_corrector(design)
         flow = np.hstack([steady.a, steady.b])
     return {
         "links": nonzero_entries(a),
@@ -55,7 +57,8 @@ def decision_tables(rules: Sequence[AlarmRule], load_time_constant: float, dt: f
 def _tables(block: ZoneFilter) -> Tables:
     dt, model = block.sample_time, block.model
     return {
-        **heat_tables(block.cell, block.entropic),
+        **heat_tables(block.heat),
+        "margin": (*astuple(block.margin), COLD_WEIGHT) if block.margin else (),
         **corrector_tables(block.design, block.schedule),
         **decision_tables([block.rule], block.load_time_constant, dt),
         "own_sensor": block.zone - 1,

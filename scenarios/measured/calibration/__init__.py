@@ -1,6 +1,6 @@
 """Calibrating the detectors. Each kind has a module here with `calibrated(healthy)`."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -24,14 +24,14 @@ class Healthy:
 
     def replay(self, overrides: Mapping[str, Any] | None = None) -> list[Result]:
         """The detector over each run, as `diagnose` runs it."""
-        return [replay(load(self.setup, overrides), run) for run in self.runs]
+        return [replay(load(self.setup, overrides), run, assess_from=None) for run in self.runs]
 
 
-def calibration_keys(healthy: Healthy) -> dict[str, Any]:
-    """For every kind of detector, so that one file serves them all. The setup's own wins."""
+def calibration_keys(healthy: Healthy, kinds: Collection[str]) -> dict[str, Any]:
+    """For these kinds of detector, so that one file can serve them all. The setup's own wins."""
     own = healthy.setup.detector.kind
     keys: dict[str, Any] = {}
-    for name in sorted(KINDS, key=lambda name: name == own):
+    for name in sorted(kinds, key=lambda name: name == own):
         setup = load(healthy.setup, {"detector.kind": name})
         try:
             keys |= KINDS[name].part_in(__name__).calibrated(replace(healthy, setup=setup))

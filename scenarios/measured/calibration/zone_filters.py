@@ -1,97 +1,134 @@
-"""The zone filters' thresholds, from their innovations on healthy runs.
+"""The zone filters' pace and thresholds, from their innovations on healthy runs.
 
-A threshold is a base plus a slope times the cell's smoothed heat. The slope is the most error for
-each watt that the runs can't rule out, so that it still holds at loads which they did not reach.
+The fit's doubt raises a threshold under load. What is calibrated here is its base, which covers
+the noise and any error that the doubt left uncovered, and how quickly a filter follows its own
+sensor: a quick one keeps too little of a fault to stand out of the noise.
 """
 
-from typing import Any
+import math
+from contextlib import suppress
+from statistics import NormalDist
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
-from hotzone.blocks.cell.modes import Modes
+from hotzone.blocks.checks import InputError
 from hotzone.blocks.core import Array
-from hotzone.blocks.detectors.zones.calibration import calibrate_threshold
+from hotzone.blocks.detectability.response import FaultResponse
+from hotzone.blocks.detectability.zone_filters import weakest_for_rooms
+from hotzone.blocks.detectors.heat import heat_loss
+from hotzone.blocks.detectors.layout import SensorLayout
+from hotzone.blocks.detectors.zones.calibration import MIN_THRESHOLD
+from hotzone.blocks.detectors.zones.margin import Margin
 from hotzone.blocks.detectors.zones.zone_filter import ZoneFilter
-from hotzone.blocks.recurrence import decay_scan
+from hotzone.scenarios.logs.measurements import Measurements
 from hotzone.scenarios.measured.calibration import Healthy
-from hotzone.scenarios.runs.detectors.zone_filters import filter_tuning
-from hotzone.scenarios.runs.result import Result
+from hotzone.scenarios.measured.diagnosis.start import started
+from hotzone.scenarios.measured.weakest import WITHIN_S, fault_response
+from hotzone.scenarios.runs.detectors.zone_filters import filters_of_cell
+from hotzone.scenarios.setup.layouts import sensor_layout
+from hotzone.scenarios.setup.loading import load
 from hotzone.scenarios.setup.scenario import Scenario
 
-_SLOW_SAMPLES = 25
-_HEAVY = 0.5
-"""Loads above this part of the highest set the slope."""
-_LEAST_DOUBT, _MOST_DOUBT = 0.1, 1.0
-"""The slope covers an error of at least, and at most, these parts of the cell's heat."""
-_SLOW_MARGIN = 1.5
-"""Another day's model error may be this many times the largest that was seen."""
-_SLOPE_MARGIN = 2.0
-"""The slope is carried to loads that were not seen, so it gets more room than the base."""
-_LOAD_MEMORY = 0.25
-"""Model error lingers while the cell cools, so the load is smoothed over this part of that time."""
+_VARIANCES = 0.1 * 4.0 ** np.arange(9)
+"""Of a filter's own sensor, from the published one up. Each step halves the filter's pace."""
+_WORTHWHILE = 0.9
+"""A slower filter must bring the weakest fault down to this part."""
+_HEADROOM = 1.5
+"""Another day's innovation may be this many times the largest that was seen."""
+_NOISY_START = 1.15
+"""A filter carries the noise of its first reading for a while."""
+_TUNING_ROWS, _CHUNK = 50_000, 2**17
+_SUSPECT = 3.0
+
+
+class _Levels(NamedTuple):
+    """In kelvin, for each zone."""
+
+    base: Array
+    noise: Array
+    """The base that noise alone would need."""
+    margin: Array
+    """What the doubt adds on average."""
 
 
 def calibrated(healthy: Healthy) -> dict[str, Any]:
-    table, memory = healthy.setup.detector, _load_time_constant(healthy.setup)
-    keys = {"threshold_K": 1e6, "threshold_K_per_W": 0.0, "load_time_constant_s": memory}
-    results = healthy.replay({f"detector.{key}": value for key, value in keys.items()})
-    dt = min(run.sample_time for run in healthy.runs)
-    zones = range(1, len(results[0].layout.zones) + 1)
-    loads = [_smoothed_heat(result) for result in results]
-    peak = max(float(load.max()) for load in loads)
-    bases, slopes = [], []
-    for zone in zones:
-        runs = []
-        for result, load in zip(results, loads, strict=True):
-            time = result.signals["time_s"]
-            used = np.isfinite(result.signals[f"sensor_{zone}_C"])
-            used &= time >= time[0] + table.settling_s
-            innovation = result.signals[f"innovation_{zone}_K"][used]
-            runs.append((innovation, uniform_filter1d(innovation, _SLOW_SAMPLES), load[used]))
-        seen = max(
-            np.max(np.abs(slow) / np.maximum(load, 1e-9), where=load >= _HEAVY * peak, initial=0.0)
-            for _, slow, load in runs
+    setup = load(healthy.setup, {"detector.threshold_K": 1e6, "detector.threshold_K_per_W": 0.0})
+    layout, _ = sensor_layout(setup, setup.cell_parameters())
+    runs = [(started(setup, run)[0], run) for run in healthy.runs]
+    variance = setup.detector.own_variance_K2s or _best_variance(healthy, layout, runs)
+    levels, _ = _levels(healthy, layout, runs, variance)
+    if np.any(levels.base > _SUSPECT * (levels.noise + levels.margin)):
+        healthy.warnings.append(
+            "The logs hold an event that the model doesn't explain, which makes the zone filters "
+            "far less sensitive. Check that they are healthy."
         )
-        per_watt = _innovation_per_watt(results[0], zone)
-        slope = float(np.clip(seen, _LEAST_DOUBT * per_watt, _MOST_DOUBT * per_watt))
-        # The base takes the noise, and the slow error that the slope does not cover twice over.
-        left = [
-            innovation
-            - slow
-            + np.maximum(_SLOW_MARGIN * np.abs(slow) - slope * load, 0.0) * np.sign(slow)
-            for innovation, slow, load in runs
-        ]
-        bases.append(calibrate_threshold(left, dt, healthy.false_alarms_per_hour / len(zones)))
-        slopes.append(_SLOPE_MARGIN * slope)
     return {
-        "threshold_K": [float(f"{base:.3g}") for base in bases],
-        "threshold_K_per_W": [float(f"{slope:.3g}") for slope in slopes],
-        "load_time_constant_s": memory,
+        "threshold_K": [float(f"{base:.3g}") for base in levels.base],
+        "threshold_K_per_W": 0.0,
+        "own_variance_K2s": variance,
     }
 
 
-def _load_time_constant(setup: Scenario) -> float:
-    if "load_time_constant_s" in setup.detector.model_fields_set:
-        return setup.detector.load_time_constant_s
-    cooling = 1 / max(float(Modes(setup.cell_parameters()).rates.min()), 1e-6)
-    return float(round(np.clip(_LOAD_MEMORY * cooling, 60, 300), -1))
+def _best_variance(
+    healthy: Healthy, layout: SensorLayout, runs: list[tuple[Scenario, Measurements]]
+) -> float:
+    """The one that finds the weakest faults, over all places, in half the cell's cooling time."""
+    cell, (response, _) = healthy.setup.cell_parameters(), fault_response(healthy.setup, layout)
+    within = min(cell.heat_capacity / heat_loss(cell) / 2, WITHIN_S)
+    parts = [(setup, run.part(0, _TUNING_ROWS // len(runs))) for setup, run in runs]
+    best, least = float(_VARIANCES[0]), math.inf
+    with suppress(InputError):  # a filter that is too slow to be stable ends the search
+        for variance in _VARIANCES.tolist():
+            watts = _usual_fault(*_levels(healthy, layout, parts, variance), response, within)
+            if watts > _WORTHWHILE * least:
+                break
+            best, least = variance, watts
+    return best
 
 
-def _smoothed_heat(result: Result) -> Array:
-    setup = result.scenario
-    decay = np.exp([-setup.sample_time_s / setup.detector.load_time_constant_s])
-    heat = np.abs(result.signals["heat_W"].astype(float))
-    return decay_scan(decay, (1 - decay) * heat[:, None], np.zeros(1))[:-1, 0]
+def _usual_fault(
+    levels: _Levels, filters: list[ZoneFilter], response: FaultResponse, within: float
+) -> float:
+    samples = max(int(within / filters[0].sample_time), 2) + 1
+    room = np.tile(levels.base + levels.margin, (samples, 1))
+    return float(np.exp(np.log(weakest_for_rooms(filters, response, samples, [room])).mean()))
 
 
-def _innovation_per_watt(result: Result, zone: int) -> float:
-    """The largest that a lasting watt of the cell's own heat causes, if the filter misses it."""
-    setup, samples = result.scenario, 400
-    cell, dt = setup.cell_parameters(), setup.detector.load_time_constant_s / 20
-    block = ZoneFilter(
-        cell, result.layout, zone, sample_time=dt, tuning=filter_tuning(setup.detector)
-    )
-    # A nanoampere counts no charge, and this voltage makes it a watt.
-    watt = {"current": -1e-9, "voltage": float(cell.ocv(cell.initial_soc)) + 1e9}
-    return float(np.abs(block.span(np.arange(samples) * dt, dt, **watt)["innovation"]).max())
+def _levels(
+    healthy: Healthy,
+    layout: SensorLayout,
+    runs: list[tuple[Scenario, Measurements]],
+    variance: float,
+) -> tuple[_Levels, list[ZoneFilter]]:
+    """With the filters of the last run."""
+    zones = len(layout.zones)
+    uncovered, noise, margin = np.zeros((3, zones))
+    for setup, run in runs:
+        setup, dt = load(setup, {"detector.own_variance_K2s": variance}), run.sample_time
+        filters = filters_of_cell(setup, layout, dt)
+        chance = min(healthy.false_alarms_per_hour * dt / 3600 / zones, 0.01)
+        sigmas = -_NOISY_START * NormalDist().inv_cdf(chance)
+        for zone, block in enumerate(filters):
+            innovation, added = _listen(block, run)
+            steps = np.diff(innovation)
+            spread = max(steps @ steps / max(2 * len(steps), 1), setup.sensors.resolution_K**2 / 12)
+            noise[zone] = max(noise[zone], sigmas * math.sqrt(spread))
+            excess = _HEADROOM * np.abs(Margin.weighed(innovation)) - added
+            uncovered[zone] = excess.max(initial=uncovered[zone])
+            margin[zone] += added.sum() / max(len(added), 1) / len(runs)
+    return _Levels(np.maximum(uncovered, noise).clip(min=MIN_THRESHOLD), noise, margin), filters
+
+
+def _listen(block: ZoneFilter, run: Measurements) -> tuple[Array, Array]:
+    """The innovation and the doubt's margin, wherever an alarm could be raised."""
+    dt, innovations, margins = run.sample_time, [], []
+    for low in range(0, len(run), _CHUNK):
+        part = run.part(low, low + _CHUNK)
+        time = (low + np.arange(len(part))) * dt
+        load = {"current": part.current, "voltage": np.nan_to_num(part.voltage)}
+        rows = block.span(time, dt, reading=part.readings, ambient=part.ambient, **load)
+        used = (rows["unwatched"] == 0) & (time >= block.rule.settling_time)
+        innovations.append(rows["innovation"][used])
+        margins.append(rows["alarm_level"][used] - block.rule.threshold)
+    return np.concatenate(innovations), np.concatenate(margins)

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hotzone.blocks.core import ZERO_CELSIUS, Array
-from hotzone.blocks.detectors.heat import estimate_heat, heat_state
+from hotzone.blocks.detectors.heat import HeatModel, heat_state
 from hotzone.blocks.detectors.layout import SensorLayout
-from hotzone.blocks.detectors.zones.zone_filter import open_loop_model
+from hotzone.blocks.detectors.zones.systems import open_loop_model
 from hotzone.blocks.sensors import per_sensor
 from hotzone.scenarios.logs.measurements import Measurements, first_readings
 from hotzone.scenarios.setup.scenario import Scenario
@@ -46,15 +46,15 @@ def _from(
 ) -> OpenLoop:
     cell, dt = setup.cell_parameters(), run.sample_time
     model, charge = open_loop_model(cell, layout, dt), heat_state(cell)
+    source = HeatModel(cell, lag=setup.detector.sensor_lag_s)
     modes, squares, count = np.zeros(cell.grid.size), 0.0, 0
     celsius = np.empty(run.readings.shape, np.float32, order="F")
     heat = np.empty(len(run), np.float32)
     for low in range(0, len(run), _CHUNK):
         part, rows = run.part(low, low + _CHUNK), slice(low, low + _CHUNK)
         readings = part.readings - offsets
-        heat[rows] = watts = estimate_heat(
-            cell, charge, dt, part.current, part.voltage, readings, part.ambient, entropic=True
-        )
+        watts, _ = source.rows(charge, dt, part.current, part.voltage, readings, part.ambient)
+        heat[rows] = watts
         rise, modes = model.run(modes, np.column_stack([watts, part.ambient - start]))
         celsius[rows] = rise + (start + offsets - ZERO_CELSIUS)
         errors = readings - start - rise

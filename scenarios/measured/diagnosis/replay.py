@@ -9,8 +9,11 @@ from numpy.typing import NDArray
 from hotzone.blocks.core import ZERO_CELSIUS, Array, held, is_held
 from hotzone.scenarios.engine.simulation import Progress
 from hotzone.scenarios.logs.measurements import Measurements
-from hotzone.scenarios.measured.charge import initial_charge
+from hotzone.scenarios.measured.diagnosis.glitches import without_glitches
 from hotzone.scenarios.measured.diagnosis.open_loop import run_open_loop
+from hotzone.scenarios.measured.diagnosis.outside import outside_fit, outside_warning
+from hotzone.scenarios.measured.diagnosis.start import started
+from hotzone.scenarios.measured.weakest import weakest_fault
 from hotzone.scenarios.runs.assembly import assemble
 from hotzone.scenarios.runs.result import Result
 from hotzone.scenarios.runs.running import run_rig
@@ -21,23 +24,28 @@ _AFTER_A_GAP = 120.0
 _TIMES = ("time_s", "cleared_s", "onset_s", "onset_interval_s")
 
 
-def replay(setup: Scenario, run: Measurements, progress: Progress | None = None) -> Result:
-    """The detector's result and the open-loop model, with times on the log's own clock."""
-    soc, warnings = initial_charge(setup, run)
-    duration = round((len(run) - 1) * run.sample_time, 9)
+def replay(
+    setup: Scenario,
+    run: Measurements,
+    progress: Progress | None = None,
+    *,
+    assess_from: int | None = 0,
+) -> Result:
+    """The detector's result and the open-loop model, with times on the log's own clock.
+
+    It says what its silence is worth from the row `assess_from` on, unless that is None.
+    """
+    scenario, warnings = started(setup, run)
     scenario = load(
-        setup,
-        {
-            "duration_s": duration,
-            "sample_time_s": run.sample_time,
-            "ambient_C": round(float(run.ambient[0]) - ZERO_CELSIUS, 6),
-            "cell.initial_soc": soc,
-            "log": [table.model_dump(exclude_none=True) for table in run.tables],
-        },
+        scenario, {"log": [table.model_dump(exclude_none=True) for table in run.tables]}
     )
     rig = assemble(scenario, run)
     rig.warnings += warnings
-    result = run_rig(rig, duration, run.sample_time, progress)
+    result = run_rig(rig, scenario.duration_s or 0.0, run.sample_time, progress)
+    summary = result.summary
+    if "thresholds_K" in summary and setup.pack is None:
+        step = setup.sensors.resolution_K
+        summary["alarms"] = without_glitches(summary, result.signals, run.sample_time, step)
     model = run_open_loop(scenario, rig.layout, run)
     signals: dict[str, NDArray[Any]] = {
         "time_s": result.signals["time_s"],
@@ -48,13 +56,21 @@ def replay(setup: Scenario, run: Measurements, progress: Progress | None = None)
     signals |= result.signals
     signals |= {f"model_{number}_C": rows for number, rows in enumerate(model.celsius.T, 1)}
     signals["heat_W"] = model.heat
-    summary = result.summary
     _onto_clock(run.start, clock := {"time_s": signals["time_s"]}, *summary["alarms"])
     signals |= clock
-    summary |= {"start_s": run.start, "initial_soc": soc, "model_rmse_K": model.rmse}
+    summary |= {
+        "start_s": run.start,
+        "initial_soc": scenario.cell.initial_soc,
+        "model_rmse_K": model.rmse,
+    }
     summary["sensor_columns"] = list(run.sensor_columns)
     summary["warnings"] += _after_gaps(summary["alarms"], run.unknown_load)
-    return replace(result, signals=signals)
+    result = replace(result, signals=signals)
+    if assess_from is not None:
+        summary |= weakest_fault(result, rig.detector, run, assess_from)
+        summary["outside_fit"] = outside = outside_fit(scenario, run)
+        summary["warnings"] += map(outside_warning, outside)
+    return result
 
 
 def _celsius(kelvin: Array) -> Array:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from hotzone.blocks.cell.modes import exact_step
-from hotzone.blocks.core import Array
+from hotzone.blocks.core import Array, is_held
 from hotzone.blocks.recurrence import decay_scan
 from hotzone.scenarios.logs.measurements import Measurements
 
@@ -35,6 +35,7 @@ class Averages:
     ambient: Array
     readings: Array
     ambient_is_assumed: bool
+    ambient_is_logged: bool
 
     @classmethod
     def of(cls, run: Measurements, rows: int = MAX_ROWS) -> "Averages":
@@ -51,6 +52,7 @@ class Averages:
             stretch_means(run.ambient, size),
             stretch_means(run.readings, size),
             run.ambient_is_assumed,
+            not is_held(run.ambient),
         )
 
     @cached_property

@@ -16,7 +16,7 @@ from hotzone.blocks.core import Array
 from hotzone.scenarios.engine.simulation import Progress
 from hotzone.scenarios.measured.fitting.averages import stretch_means
 from hotzone.scenarios.measured.fitting.prediction import RunModel
-from hotzone.scenarios.measured.fitting.unknowns import CIRCUIT, PLATE
+from hotzone.scenarios.measured.fitting.unknowns import SINGLES
 
 _UNDETERMINED = 0.5
 """A value is held if the data leave it more than this part of its prior's spread…"""
@@ -52,9 +52,13 @@ class Estimate:
         moved = read(self.x) - read(self.physical)
         return np.asarray(np.sqrt(np.max(variances, axis=0) + moved**2))
 
+    def covariance_given(self, known: Mask) -> Array:
+        """With no value held, were these unknowns exactly known."""
+        return _given_zero(*self.ends[0], known)[1]
 
-def estimate(models: Sequence[RunModel], fixed: Mask, progress: Progress) -> Estimate:
-    """`fixed` unknowns are taken as exactly known."""
+
+def estimate(models: Sequence[RunModel], fixed: Mask, progress: Progress, rough: bool) -> Estimate:
+    """`fixed` unknowns are taken as exactly known. A `rough` one has no use for `spread`."""
     problem = _Problem(models)
     x, free = np.zeros(len(fixed)), ~fixed
     for done in range(3):
@@ -69,7 +73,7 @@ def estimate(models: Sequence[RunModel], fixed: Mask, progress: Progress) -> Est
     if held.any():
         x = problem.solve(_given_zero(x, covariance, held)[0], free & ~held)
     progress(3 / 4)
-    physical = problem.on_fine_grid().solve(best, free)
+    physical = x if rough else problem.on_fine_grid().solve(best, free)
     at_held = _inverse(problem.normal_equations(x, free)[0], free)
     return Estimate(x, held | fixed, ((best, covariance), (x, at_held)), physical)
 
@@ -166,7 +170,7 @@ def _undetermined(problem: _Problem, x: Array, covariance: Array, free: Mask) ->
     """
     unknowns, held = problem.unknowns, np.zeros(len(x), dtype=bool)
     prior = np.sqrt(np.diag(unknowns.covariance))
-    groups = {name: unknowns.at[name] for name in (*PLATE, *CIRCUIT)}
+    groups = {name: unknowns.at[name] for name in SINGLES}
     groups |= {name: unknowns.at[name] for name in ("ocv", "resistance_factor", "entropic")}
     groups = {name: at for name, at in groups.items() if free[at].any()}
     while groups:

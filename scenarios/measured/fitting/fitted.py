@@ -2,37 +2,31 @@
 
 import os
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from hotzone.blocks.checks import require
-from hotzone.blocks.detectors.layout import SensorLayout
 from hotzone.scenarios.engine.simulation import Progress
 from hotzone.scenarios.engine.threads import one_thread
 from hotzone.scenarios.formats.documents import dump_toml
 from hotzone.scenarios.formats.files import write_text
 from hotzone.scenarios.formats.versions import SUMMARY_FORMAT, version
-from hotzone.scenarios.measured.calibration import Healthy, calibration_keys
 from hotzone.scenarios.measured.fitting.unknowns import HOLDABLE
 from hotzone.scenarios.report.parts import Code, Headline, Section, Text
 from hotzone.scenarios.report.reported import Reported
 from hotzone.scenarios.runs.result import Result
 from hotzone.scenarios.runs.verdict import counted, seconds
-from hotzone.scenarios.setup.cell import CellTable
 from hotzone.scenarios.setup.layouts import sensor_layout
-from hotzone.scenarios.setup.load import LOAD_KINDS
-from hotzone.scenarios.setup.loading import load
-from hotzone.scenarios.setup.scenario import FORMAT, Scenario
+from hotzone.scenarios.setup.scenario import Scenario
 
 if TYPE_CHECKING:
-    from hotzone.scenarios.measured.fitting.identifying import Identified
     from hotzone.scenarios.report.page import Page
 
-_FALSE_ALARMS_PER_HOUR = 0.01
-_RUN_SECONDS = 600.0
+_FITTING = 0.7
+"""The part of the work that comes before the test on what was left out."""
 _POOR_K, _POOR_SHARE = 0.15, 0.1
 """A fit is poor if its error is above this, and above this part of the cell's largest rise."""
 _FAINT_RISE_K = 1.0
@@ -78,6 +72,7 @@ class Fit(Reported):
         return [
             f"Fitted on {counted(len(summary['runs']), 'run')}, {length} in all: the model is off "
             f"by {summary['model_rmse_K']:.3f} K rms. ± is one standard deviation.",
+            describe_left_out(summary["left_out"]),
             *self.lines(),
             f"Calibrated for {summary['false_alarms_per_hour']:g} false alarms an hour:",
             *(f"  {key} = {value}" for key, value in summary["detector"].items()),
@@ -100,7 +95,8 @@ def fit(
     progress: Progress | None = None,
 ) -> Fit:
     """Fit the cell and calibrate the detectors on healthy logs. `hold` names keys to leave."""
-    from hotzone.scenarios.measured.fitting.identifying import identify
+    from hotzone.scenarios.measured.fitting.left_out import left_out
+    from hotzone.scenarios.measured.fitting.writing import fitted_setup
     from hotzone.scenarios.measured.reading import read_runs
 
     hold = [key.rpartition(".")[2] for key in ([hold] if isinstance(hold, str) else hold)]
@@ -108,20 +104,19 @@ def fit(
         require(key in HOLDABLE, f"{key} can't be held: expected one of {', '.join(HOLDABLE)}")
     runs = read_runs(setup, logs)
     layout, warnings = sensor_layout(setup, setup.cell_parameters())
+    report = progress or (lambda done: None)
     with setup.blaming():
-        found = identify(setup, layout, runs, hold, progress or (lambda done: None))
-        rate = setup.detector.false_alarms_per_hour or _FALSE_ALARMS_PER_HOUR
-        healthy = Healthy(load(setup, _changes(setup, layout, found)), found.runs, rate)
-        calibration = calibration_keys(healthy)
-        # Zone filters take a rate or thresholds, never both.
-        calibration.pop("detector.false_alarms_per_hour", None)
-        if not setup.detector.method.has_thresholds and setup.detector.false_alarms_per_hour:
-            calibration["detector.false_alarms_per_hour"] = rate
-        healthy = replace(healthy, setup=load(healthy.setup, calibration))
+        found, healthy, calibration = fitted_setup(
+            setup, layout, runs, hold, lambda done: report(_FITTING * done)
+        )
         results = healthy.replay()
+        report(_FITTING)
+        held_out = left_out(setup, layout, runs, hold)
     rmse = float(np.sqrt(np.mean([result.summary["model_rmse_K"] ** 2 for result in results])))
     warnings += [warning for result in results for warning in result.summary["warnings"]]
     warnings += [*found.warnings, *healthy.warnings, *_doubts(results, rmse)]
+    if held_out and held_out["alarms"]:
+        warnings.append(f"{describe_left_out(held_out)} Expect false alarms on other logs.")
     summary = {
         "format": SUMMARY_FORMAT,
         "version": version(),
@@ -129,8 +124,8 @@ def fit(
         "model_rmse_K": rmse,
         "parameters": found.values,
         "curves": found.curves,
-        "soc_range": found.soc_range,
-        "false_alarms_per_hour": rate,
+        "soc_range": found.doubt["soc_range"],
+        "false_alarms_per_hour": healthy.false_alarms_per_hour,
         "detector": {key.removeprefix("detector."): value for key, value in calibration.items()},
         "runs": [
             {"files": [table.file for table in result.scenario.log]}
@@ -138,38 +133,11 @@ def fit(
             | {"alarms": len(result.summary["alarms"])}
             for result in results
         ],
+        "doubt": found.doubt,
+        "left_out": held_out,
         "warnings": list(dict.fromkeys(warnings)),
     }
     return Fit(healthy.setup, summary)
-
-
-def _changes(setup: Scenario, layout: SensorLayout, found: "Identified") -> dict[str, Any]:
-    cell = CellTable.describe(found.cell).model_dump(exclude_none=True)
-    # How a run starts is no property of the cell: each log shows its own.
-    starts = ("initial_soc", "initial_temperature_C")
-    cell = {key: _rounded(value) for key, value in cell.items() if key not in starts}
-    cell |= {key: getattr(setup.cell, key) for key in setup.cell.given(*starts)}
-    if all((run.voltage > 0).any() for run in found.runs) and not setup.load.given(*LOAD_KINDS):
-        cell.pop("initial_soc", None)
-    dt = min(run.sample_time for run in found.runs)
-    changes = {
-        "format": FORMAT,
-        "duration_s": setup.duration_s or max(_RUN_SECONDS, 100 * dt),
-        "sample_time_s": dt,
-        "cell": cell,
-        "sensors.noise_std_K": found.noise,
-        "sensors.offset_K": found.offsets,
-        "detector.sensor_offsets_K": found.offsets,
-        "detector.entropic_heat": True,
-        "detector.false_alarms_per_hour": None,
-        "log": [table.model_dump(exclude_none=True) for table in found.runs[0].tables],
-    }
-    if not setup.sensors.given("nodes", "positions_mm"):
-        changes |= {"sensors.nodes": layout.places, "sensors.zones": layout.zones}
-    if not setup.load.given(*LOAD_KINDS):
-        highest = max(float(np.quantile(run.current, 0.99)) for run in found.runs)
-        changes["load.current_A"] = float(f"{max(highest, 0.0):.3g}")
-    return changes
 
 
 def _doubts(results: list[Result], rmse: float) -> list[str]:
@@ -192,10 +160,15 @@ def _doubts(results: list[Result], rmse: float) -> list[str]:
     return doubts
 
 
-def _rounded(value: Any) -> Any:
-    if isinstance(value, list):
-        return [_rounded(item) for item in value]
-    return float(f"{value:.6g}") if isinstance(value, float) else value
+def describe_left_out(report: dict[str, Any] | None) -> str:
+    if report is None:
+        return "The log is too short to leave a part out for a test."
+    watts = report["weakest_fault_W"]
+    return (
+        f"Fitted without {report['part']} ({seconds(report['duration_s'])}), it is off by "
+        f"{report['model_rmse_K']:.3f} K rms there and raises {counted(report['alarms'], 'alarm')}"
+        + ("." if watts is None else f"; it would have found {watts:g} W at the worst place.")
+    )
 
 
 def _two_digits(number: float) -> str:

@@ -1,14 +1,14 @@
 """The cell and the sensors that best explain healthy runs."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from hotzone.blocks.cell.parameters import CellParameters
 from hotzone.blocks.checks import require
-from hotzone.blocks.core import ZERO_CELSIUS, Array, held
+from hotzone.blocks.core import ZERO_CELSIUS, Array
 from hotzone.blocks.detectors.layout import SensorLayout
 from hotzone.blocks.sensors import per_sensor
 from hotzone.scenarios.engine.simulation import Progress
@@ -20,6 +20,7 @@ from hotzone.scenarios.measured.charge import (
     starting_soc,
 )
 from hotzone.scenarios.measured.fitting.averages import Averages
+from hotzone.scenarios.measured.fitting.doubt import doubt_keys
 from hotzone.scenarios.measured.fitting.estimate import estimate
 from hotzone.scenarios.measured.fitting.prediction import RunModel, starts_settled
 from hotzone.scenarios.measured.fitting.unknowns import HOLDABLE, Unknowns
@@ -28,6 +29,7 @@ from hotzone.scenarios.setup.scenario import Scenario
 
 MAX_RUNS, MAX_SENSORS, MIN_READINGS = 20, 32, 100
 _NOISE_SAMPLES = 1_000_000
+_FLAT_SHARE = 0.05
 _WARM_START_K = 0.3
 _VAGUE_LOSS = 0.35
 
@@ -37,11 +39,12 @@ class Identified:
     cell: CellParameters
     offsets: list[float]
     noise: list[float]
-    runs: list[Measurements]
-    """With the fitted ambient, where none was known."""
+    resolution: float
+    lag: float
+    doubt: dict[str, Any]
+    """The keys of `[detector.doubt]`."""
     values: dict[str, dict[str, Any]]
     curves: dict[str, dict[str, Any]]
-    soc_range: list[float]
     warnings: list[str]
 
 
@@ -51,12 +54,20 @@ def identify(
     runs: list[Measurements],
     hold: Collection[str],
     progress: Progress,
+    rough: bool = False,
 ) -> Identified:
+    """A `rough` one is quicker, and its values' uncertainties leave out the grid's coarseness."""
     prior, sensors = setup.cell_parameters(), len(layout.places)
     _require_enough(runs, sensors)
     offsets = per_sensor("sensor_offsets_K", setup.detector.sensor_offsets_K, sensors)
     averaged = [Averages.of(run) for run in runs]
-    unknowns = Unknowns(prior, sensors, [starts_settled(run, offsets) for run in averaged])
+    lag = setup.detector.sensor_lag_s or float(np.mean(setup.sensors.lag_s))
+    stated = [not (run.ambient_is_logged or run.ambient_is_assumed) for run in averaged]
+    settled = [starts_settled(run, offsets) for run in averaged]
+    settled = [
+        each and not (told and sum(stated) > 1) for each, told in zip(settled, stated, strict=True)
+    ]
+    unknowns = Unknowns(prior, lag, sensors, settled, stated)
     fixed = np.zeros(unknowns.size, dtype=bool)
     for name in (name for key in hold for name in HOLDABLE[key]):
         fixed[unknowns.at[name]] = True
@@ -75,7 +86,7 @@ def identify(
         fixed[unknowns.at["soc"].start + number] = known is not None
         soc = shown if known is None else known
         models.append(RunModel(unknowns, layout.places, offsets, averages, number, soc))
-    found = estimate(models, fixed, progress)
+    found = estimate(models, fixed, progress, rough)
 
     values, at = cell_values(unknowns, found), unknowns.at["offset"]
     fitted, spreads = offsets + found.x[at], found.spread(np.copy, at)[at]
@@ -85,7 +96,9 @@ def identify(
         values[f"offset_{n + 1}_K"] = entry(fitted[n], spreads[n], offsets[n], fixed[at][n])
     for n in range(sensors):
         values[f"noise_{n + 1}_K"] = entry(*noise[n], assumed[n], False)
-    settled = []
+    at = unknowns.at["sensor_lag"]
+    spread = found.spread(np.copy, at)[at].item()
+    values["sensor_lag_s"] = entry(unknowns.lag(found.x), spread, lag, found.held[at].item())
     for model, run in zip(models, runs, strict=True):
         if run.ambient_is_assumed:
             ambient = float(model.ambient(found.x)[0])
@@ -95,22 +108,20 @@ def identify(
                     f"Run {model.number + 1} seems not to start at its ambient, which was fitted "
                     f"as {ambient - ZERO_CELSIUS:.1f} °C. To diagnose such a log, set ambient_C."
                 )
-            run = replace(run, ambient=held(ambient, len(run)))
-        settled.append(run)
     if values["heat_loss_W_K"]["std"] > _VAGUE_LOSS * values["heat_loss_W_K"]["value"]:
         warnings.append(
             "The runs say little of how the cell loses heat, so longer ones will be modelled "
             "poorly. Fit on a run with a load and a long rest."
         )
-    soc_seen = np.concatenate([model.soc(found.x) for model in models])
     return Identified(
         unknowns.cell(found.x),
         [round(float(offset), 4) for offset in fitted],
         [float(f"{spread:.3g}") for spread, _ in noise],
-        settled,
+        setup.sensors.resolution_K or _resolution(runs),
+        unknowns.lag(found.x),
+        doubt_keys(setup.detector.doubt, models, found),
         values,
         curve_values(unknowns, found),
-        [round(float(soc_seen.min()), 3), round(float(soc_seen.max()), 3)],
         warnings,
     )
 
@@ -136,3 +147,15 @@ def _noise(runs: list[Array]) -> tuple[float, float]:
     usual = bends[bends <= 3 * np.quantile(bends, 0.95)]
     spread = float(np.sqrt(np.mean((usual if usual.any() else bends) ** 2) / 6))
     return spread, spread / np.sqrt(len(bends))
+
+
+def _resolution(runs: list[Measurements]) -> float:
+    """The step of rounded readings, or 0. Those that repeat are as logged, and not interpolated."""
+    steps = []
+    for run in runs:
+        for readings in run.readings[:_NOISE_SAMPLES].T:
+            repeated = readings[1:][readings[1:] == readings[:-1]]
+            gaps = np.diff(np.unique(repeated.round(6)))
+            if len(repeated) > _FLAT_SHARE * len(readings) and len(gaps) > 1:
+                steps.append(np.median(gaps))
+    return float(f"{min(steps, default=0.0):.3g}")

@@ -10,6 +10,7 @@ from hotzone.blocks.cell.grid import Place
 from hotzone.blocks.cell.modes import Modes
 from hotzone.blocks.cell.parameters import CellParameters
 from hotzone.blocks.core import Array
+from hotzone.blocks.detectors.heat import delayed
 from hotzone.scenarios.logs.measurements import first_readings
 from hotzone.scenarios.measured.fitting.averages import Averages
 from hotzone.scenarios.measured.fitting.unknowns import CIRCUIT, PLATE, Unknowns, knot_weights
@@ -89,18 +90,18 @@ class RunModel:
             of_heat[:, at[name]] = per_heat[:, None] * weights
             of_voltage[:, at[name]] = per_voltage[:, None] * weights
 
-        from_heat, from_ambient = self._responses(cell)
+        from_heat, from_ambient = self._responses(cell, self.unknowns.lag(x))
         slopes = np.zeros((len(heat), len(self.places), unknowns.size))
         heating = np.flatnonzero(of_heat.any(axis=0))
         slopes[:, :, heating] = _convolve(from_heat, of_heat[:, heating])
         base = self._temperatures(x, cell, heat)
-        for index in (at[name].start for name in PLATE):
+        for index in (at[name].start for name in (*PLATE, "sensor_lag")):
             if free[index]:
-                moved = self._temperatures(x, unknowns.plate(nudged(index)), heat)
+                moved = self._temperatures(nudged(index), unknowns.plate(nudged(index)), heat)
                 slopes[:, :, index] = (moved - base) / _NUDGE
         slopes[:, :, at["offset"]] = np.eye(len(self.places))
         slopes[:, :, at["start"].start + self.number] = 1 - from_ambient
-        slopes[:, :, at["ambient"].start + self.number] = from_ambient * run.ambient_is_assumed
+        slopes[:, :, at["ambient"].start + self.number] = from_ambient * (not run.ambient_is_logged)
         return slopes, of_voltage
 
     def soc(self, x: Array) -> Array:
@@ -108,7 +109,7 @@ class RunModel:
         return start - self.run.charge / self.unknowns.prior.capacity
 
     def ambient(self, x: Array) -> Array:
-        return self.run.ambient + self._own(x, "ambient") * self.run.ambient_is_assumed
+        return self.run.ambient + self._own(x, "ambient") * (not self.run.ambient_is_logged)
 
     def _own(self, x: Array, name: str) -> float:
         return float(x[self.unknowns.at[name]][self.number])
@@ -126,7 +127,7 @@ class RunModel:
         heat -= run.current * run.temperature * cell.entropic(soc)
         return heat, ocv - run.current * resistance - rc_voltage
 
-    def _responses(self, cell: CellParameters) -> tuple[Array, Array]:
+    def _responses(self, cell: CellParameters, lag: float) -> tuple[Array, Array]:
         """Each sensor's rise after a step of 1 W of the cell's heat, and of 1 K of ambient."""
         places = [cell.grid.position(at) if isinstance(at, int) else at for at in self.places]
         cell = replace(cell, nodes=self.nodes or cell.nodes)
@@ -135,10 +136,13 @@ class RunModel:
         gains = np.vstack([seen * modes.per_watt, seen * modes.rates * modes.uniform])
         times = self.run.reading_delay + self.run.step * np.arange(len(self.run.current))
         both = step_responses(modes.rates, gains, times)
-        return both[:, : len(seen)], both[:, len(seen) :]
+        state = {"rise": np.zeros(len(seen))}
+        return delayed(state, "rise", both[:, : len(seen)], self.run.step, lag), both[
+            :, len(seen) :
+        ]
 
     def _temperatures(self, x: Array, cell: CellParameters, heat: Array) -> Array:
-        from_heat, from_ambient = self._responses(cell)
+        from_heat, from_ambient = self._responses(cell, self.unknowns.lag(x))
         warm = 0.0 if starts_settled(self.run, self.offsets) else _warmth(self.run, self.offsets)
         start = self.run.ambient[0] + warm + self._own(x, "start")
         rise = _convolve(from_heat, heat[:, None])

@@ -12,7 +12,7 @@ from scipy import linalg
 
 from hotzone.blocks.cell.grid import hat
 from hotzone.blocks.cell.parameters import CellParameters, Curve, HeatMap
-from hotzone.blocks.core import Array
+from hotzone.blocks.core import ROOM_TEMPERATURE, ZERO_CELSIUS, Array
 
 # Standard deviations of the priors. Those of the plate are of logarithms.
 PLATE = {
@@ -27,7 +27,13 @@ PLATE = {
     "heat_middle_to_ends": 0.3,
     "heat_right_to_left": 0.2,
 }
-CIRCUIT = {"resistance": 1.5, "rc_resistance": 1.0, "rc_time_constant": 1.5}
+CIRCUIT = {
+    "resistance": 1.5,
+    "rc_resistance": 1.0,
+    "rc_time_constant": 1.5,
+    "resistance_fall": 0.025,  # of its logarithm, for each kelvin at room temperature
+}
+SINGLES = PLATE | CIRCUIT | {"sensor_lag": 20.0}
 _OFFSET_K, _START_K, _SETTLED_K, _AMBIENT_K, _START_SOC = 0.5, 2.0, 0.1, 1.0, 0.1
 
 HOLDABLE = {
@@ -38,11 +44,13 @@ HOLDABLE = {
     "heat_map": ("heat_top_to_bottom", "heat_middle_to_ends", "heat_right_to_left"),
     "resistance_ohm": ("resistance",),
     "resistance_soc_factor": ("resistance_factor",),
+    "resistance_temperature_factor": ("resistance_fall",),
     "rc_resistance_ohm": ("rc_resistance",),
     "rc_time_constant_s": ("rc_time_constant",),
     "ocv_V": ("ocv",),
     "entropic_V_K": ("entropic",),
     "sensor_offsets_K": ("offset",),
+    "sensor_lag_s": ("sensor_lag",),
 }
 """The unknowns behind each key of a setup."""
 
@@ -54,13 +62,21 @@ KNOTS = {
 # The spread of each curve (V, a logarithm, V/K), and the states of charge over which it changes.
 _CURVE_PRIORS = {"ocv": (0.15, 0.4), "resistance_factor": (0.4, 0.4), "entropic": (3e-4, 0.2)}
 _OCV_LINE_V = 0.4
+_TEMPERATURES = ZERO_CELSIUS + np.arange(-30.0, 61.0, 5.0)
 
 
 class Unknowns:
-    def __init__(self, prior: CellParameters, sensors: int, settled: Sequence[bool]) -> None:
-        """`settled` says of each run whether it seems to start at its ambient."""
-        self.prior, runs = prior, len(settled)
-        blocks = {name: np.array([[spread**2]]) for name, spread in (PLATE | CIRCUIT).items()}
+    def __init__(
+        self,
+        prior: CellParameters,
+        lag: float,
+        sensors: int,
+        settled: Sequence[bool],
+        stated: Sequence[bool],
+    ) -> None:
+        """Of each run: whether it seems to start at its ambient, and whether that is a setting."""
+        self.prior, self.prior_lag, runs = prior, lag, len(settled)
+        blocks = {name: np.array([[spread**2]]) for name, spread in SINGLES.items()}
         for name, (spread, reach) in _CURVE_PRIORS.items():
             distance = np.abs(np.subtract.outer(KNOTS[name], KNOTS[name])) * np.sqrt(3) / reach
             blocks[name] = spread**2 * (1 + distance) * np.exp(-distance)
@@ -73,7 +89,9 @@ class Unknowns:
         shape -= (1 - 1e-4) * np.outer(level, level) / level.mean()
         blocks["offset"] = _OFFSET_K**2 * np.eye(sensors)
         blocks["start"] = np.diag(np.where(settled, _SETTLED_K, _START_K) ** 2)
-        blocks["ambient"] = _AMBIENT_K**2 * np.eye(runs)
+        # What all runs miss a chamber's setting by is left to the sensors' offsets.
+        shared = (1 - 1e-6) * np.outer(stated, stated) / max(sum(stated), 1)
+        blocks["ambient"] = _AMBIENT_K**2 * (np.eye(runs) - shared)
         blocks["soc"] = _START_SOC**2 * np.eye(runs)
         ends = np.cumsum([len(block) for block in blocks.values()])
         self.at = {
@@ -119,6 +137,7 @@ class Unknowns:
             self.plate(x),
             resistance=resistance,
             resistance_soc_factor=shape,
+            resistance_temperature_factor=self._temperature_factor(x),
             rc_resistance=self.rc_resistance(x),
             rc_time_constant=prior.rc_time_constant * self.factor(x, "rc_time_constant"),
             ocv=_changed(prior.ocv, "ocv", x[at["ocv"]]),
@@ -129,6 +148,20 @@ class Unknowns:
         """It moves in steps of the series resistance, since its prior is often 0."""
         scale = self.prior.resistance * self.factor(x, "resistance")
         return max(self.prior.rc_resistance + scale * float(x[self.at["rc_resistance"].start]), 0.0)
+
+    def lag(self, x: Array) -> float:
+        return max(self.prior_lag + float(x[self.at["sensor_lag"].start]), 0.0)
+
+    def _temperature_factor(self, x: Array) -> Curve:
+        """Arrhenius' law on top of the prior. A flat one stays flat or falls as the cell warms."""
+        prior, fall = self.prior.resistance_temperature_factor, x[self.at["resistance_fall"].start]
+        if fall == 0 or (fall < 0 and prior.is_constant):
+            return prior
+        kelvin = np.union1d(_TEMPERATURES.round(6), np.round(prior.x * (not prior.is_constant), 6))
+        change = np.exp(
+            np.clip(fall, -0.1, 0.1) * ROOM_TEMPERATURE * (ROOM_TEMPERATURE / kelvin - 1)
+        )
+        return Curve(tuple(kelvin), tuple(prior(kelvin) * change))
 
     def _heat_map(self, factor: dict[str, float]) -> HeatMap | None:
         tilt, bulge, lean = (

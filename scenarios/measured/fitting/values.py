@@ -5,19 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from hotzone.blocks.cell.modes import Modes
 from hotzone.blocks.cell.parameters import CellParameters
-from hotzone.blocks.core import Array
+from hotzone.blocks.core import ROOM_TEMPERATURE, ZERO_CELSIUS, Array
+from hotzone.blocks.detectors.heat import heat_loss
 from hotzone.scenarios.measured.fitting.estimate import Estimate
 from hotzone.scenarios.measured.fitting.unknowns import KNOTS, Unknowns
 
 _Reader = Callable[[CellParameters], float]
 
 
-def _heat_loss(cell: CellParameters) -> float:
-    """Watts for each kelvin of the cell's steady mean rise."""
-    modes = Modes(cell)
-    return float(1 / np.sum(modes.uniform * modes.per_watt / np.maximum(modes.rates, 1e-12)))
+def _cold_ratio(cell: CellParameters) -> float:
+    cold, room = cell.resistance_temperature_factor([ZERO_CELSIUS, ROOM_TEMPERATURE])
+    return float(cold / max(room, 1e-12))
 
 
 def _heat_ratio(axis: int, over: list[int], under: list[int]) -> _Reader:
@@ -39,7 +38,7 @@ _VALUES: dict[str, tuple[_Reader, tuple[str, ...]]] = {
         ("conductivity", "conductivity_ratio"),
     ),
     "conductivity_y_W_mK": (lambda cell: cell.conductivity_y, ("conductivity",)),
-    "heat_loss_W_K": (_heat_loss, (*_LOSSES, "conductivity")),
+    "heat_loss_W_K": (heat_loss, (*_LOSSES, "conductivity")),
     "face_loss_W_m2K": (lambda cell: sum(cell.face_loss) / 2, ("face_loss",)),
     "edge_loss_left_per_m": (lambda cell: cell.edge_loss[0], ("edge_loss_sides",)),
     "edge_loss_right_per_m": (lambda cell: cell.edge_loss[1], ("edge_loss_sides",)),
@@ -49,6 +48,7 @@ _VALUES: dict[str, tuple[_Reader, tuple[str, ...]]] = {
     "heat_middle_to_ends": (_heat_ratio(1, [1], [0, 2]), ("heat_middle_to_ends",)),
     "heat_right_to_left": (_heat_ratio(0, [2], [0]), ("heat_right_to_left",)),
     "resistance_ohm": (lambda cell: cell.resistance, ("resistance",)),
+    "resistance_0C_to_25C": (_cold_ratio, ("resistance_fall",)),
     "rc_resistance_ohm": (lambda cell: cell.rc_resistance, ("rc_resistance",)),
     "rc_time_constant_s": (lambda cell: cell.rc_time_constant, ("rc_time_constant",)),
 }

@@ -1,11 +1,12 @@
 """The bank of zone filters in a scenario."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from hotzone.blocks.core import Array
-from hotzone.blocks.detectors.decision import AlarmRule, Decision
+from hotzone.blocks.detectors.decision import AlarmRule, Decision, Episode
 from hotzone.blocks.detectors.layout import SensorLayout
 from hotzone.blocks.detectors.pack.zone_filters import PackZoneFilters
 from hotzone.blocks.detectors.zones.gains import FilterTuning
@@ -26,7 +27,9 @@ class ZoneFilterBank(Detector):
         self.alarm_ports = [f"{name}.alarm" for name in filters]
         self.record = [f"{name}.innovation" for name in filters] + self.alarm_ports
         self.record += [
-            f"{n}.alarm_level" for n, block in filters.items() if block.threshold_per_watt
+            f"{n}.alarm_level"
+            for n, block in filters.items()
+            if block.threshold_per_watt or block.margin
         ]
 
     def findings(self, trace: Trace) -> Findings:
@@ -75,9 +78,9 @@ def read_alarms(
     episode that begins during a hot one is therefore marked.
     """
     alarms, hot_until = [], 0
-    for episode in Decision.episodes(flags):
+    for episode in _cut_where_hot(Decision.episodes(flags), innovations, thresholds):
         during = innovations[episode.zone - 1][episode.first_row : episode.end_row]
-        hot = during[0] >= 0 or during.max() > thresholds[episode.zone - 1]
+        hot = during[0] >= 0
         extra: dict[str, Any] = {"peak_innovation_K": float(during.max() if hot else during.min())}
         if hot:
             hot_until = max(hot_until, episode.end_row or len(time))
@@ -88,40 +91,61 @@ def read_alarms(
     return alarms
 
 
+def _cut_where_hot(
+    episodes: list[Episode], innovations: list[Array], thresholds: list[float]
+) -> list[Episode]:
+    """A cold episode that turns hot is two, so that what comes later renames no earlier alarm."""
+    parts = []
+    for episode in episodes:
+        during = innovations[episode.zone - 1][episode.first_row : episode.end_row]
+        turn = int(np.argmax(during > thresholds[episode.zone - 1])) if during[0] < 0 else 0
+        row = episode.first_row + turn
+        parts += [replace(episode, end_row=row)] * bool(turn) + [replace(episode, first_row=row)]
+    return sorted(parts, key=lambda episode: (episode.first_row, episode.zone))
+
+
 def attach(
     diagram: Diagram, scenario: Scenario, layout: SensorLayout, measured: Measured
 ) -> Detector:
+    if scenario.pack is None:
+        filters = filters_of_cell(scenario, layout, measured.sample_time)
+        named = {f"zone_filter_{block.zone}": block for block in filters}
+        for name, block in named.items():
+            diagram.add(name, block)
+        return ZoneFilterBank(named)
+    rules, per_watt, shared = _settings(scenario, layout)
+    shared |= block_arguments(scenario, layout, measured.sample_time)
+    bank = PackZoneFilters(rules=rules, threshold_per_watt=per_watt, **shared)
+    diagram.add("zone_filters", bank)
+    return ZoneFiltersOfPack("zone_filters", bank, measured.reading)
+
+
+def filters_of_cell(scenario: Scenario, layout: SensorLayout, period: float) -> list[ZoneFilter]:
+    cell, (rules, per_watt, shared) = scenario.cell_parameters(), _settings(scenario, layout)
+    offsets = per_sensor("sensor_offsets_K", scenario.detector.sensor_offsets_K, len(rules))
+    shared |= {"sample_time": period, "ambient": scenario.ambient, "offsets": offsets}
+    return [
+        ZoneFilter(cell, layout, zone, rule=rule, threshold_per_watt=slope, **shared)
+        for zone, (rule, slope) in enumerate(zip(rules, per_watt.tolist(), strict=True), 1)
+    ]
+
+
+def _settings(
+    scenario: Scenario, layout: SensorLayout
+) -> tuple[list[AlarmRule], Array, dict[str, Any]]:
+    """Each zone's rule and its threshold's rise for a watt, and the arguments that they share."""
     table, zones = scenario.detector, len(layout.zones)
     thresholds = per_sensor("threshold_K", table.threshold_K or AlarmRule.threshold, zones)
-    rules = [alarm_rule(table, float(level)) for level in thresholds]
-    per_watt = per_sensor("threshold_K_per_W", table.threshold_K_per_W, zones)
-    shared: dict[str, Any] = {
+    shared = {
         "tuning": filter_tuning(table),
         "initial_temperature": scenario.cell.initial_temperature,
         "entropic": table.entropic_heat,
         "load_time_constant": table.load_time_constant_s,
+        "sensor_lag": table.sensor_lag_s,
+        "doubt": table.doubt.parameters(),
     }
-    if scenario.pack is not None:
-        shared |= block_arguments(scenario, layout, measured.sample_time)
-        block = PackZoneFilters(rules=rules, threshold_per_watt=per_watt, **shared)
-        diagram.add("zone_filters", block)
-        return ZoneFiltersOfPack("zone_filters", block, measured.reading)
-    cell, filters = scenario.cell_parameters(), {}
-    for zone, rule in enumerate(rules, 1):
-        name = f"zone_filter_{zone}"
-        filters[name] = ZoneFilter(
-            cell,
-            layout,
-            zone,
-            sample_time=measured.sample_time,
-            rule=rule,
-            ambient=scenario.ambient,
-            offsets=per_sensor("sensor_offsets_K", table.sensor_offsets_K, zones),
-            threshold_per_watt=float(per_watt[zone - 1]),
-            **shared,
-        )
-        diagram.add(name, filters[name])
-    return ZoneFilterBank(filters)
+    rules = [alarm_rule(table, float(level)) for level in thresholds]
+    return rules, per_sensor("threshold_K_per_W", table.threshold_K_per_W, zones), shared
 
 
 def alarm_rule(table: DetectorTable, threshold: float) -> AlarmRule:
