@@ -5,7 +5,7 @@ import numpy as np
 from hotzone.blocks.cell.parameters import CellParameters
 from hotzone.blocks.checks import require
 from hotzone.scenarios.logs.measurements import Measurements
-from hotzone.scenarios.measured.fitting.averages import Averages
+from hotzone.scenarios.measured.averages import Averages
 from hotzone.scenarios.setup.scenario import Scenario
 
 LOOK_AHEAD_S = 10.0

@@ -3,6 +3,12 @@
 from typing import Any
 
 _MOST_ALARMS = 8
+FITTED_QUANTITIES = {
+    "soc": ("state of charge", ""),
+    "current_A": ("current", " A"),
+    "temperature_C": ("temperature", " °C"),
+}
+"""The name and unit of each quantity that a log may take outside a fit's range."""
 
 
 def verdict(summary: dict[str, Any]) -> list[str]:
@@ -28,6 +34,29 @@ def verdict(summary: dict[str, Any]) -> list[str]:
         lines.append(
             f"The cell model, run open loop, is off by {summary['model_rmse_K']:.2f} K rms."
         )
+    return lines + _worth_of_silence(summary)
+
+
+def _worth_of_silence(summary: dict[str, Any]) -> list[str]:
+    lines = []
+    if about := summary.get("weakest_fault"):
+        is_hot = any(alarm["kind"] != "sensor" for alarm in summary["alarms"])
+        start, within = "Before the alarm, a" if is_hot else "A", seconds(about["within_s"])
+        where = "({:.0f}, {:.0f}) mm from ".format(*about["position_mm"]) + seconds(
+            about["start_s"]
+        )
+        if (watts := summary["weakest_fault_W"]) is None:
+            lines.append(f"{start} fault at {where} would NOT have been found within {within}.")
+        else:
+            lines.append(
+                f"{start} lasting fault of {watts:g} W would have been found within {within}, even "
+                f"at the worst place and moment: {where}."
+            )
+        if about["usual_place_W"] is not None:
+            lines[-1] += f" Usually {about['usual_place_W']:g} W is enough."
+    if outside := summary.get("outside_fit"):
+        names = ", ".join(FITTED_QUANTITIES[entry["quantity"]][0] for entry in outside)
+        lines.append(f"The log leaves the fitted range in {names}.")
     return lines
 
 

@@ -128,6 +128,8 @@ def changed_zone_filter():
         2,
         rule=replace(old.rule, threshold=0.05),
         initial_temperature=300.5,
+        sensor_lag=old.heat.lag,
+        doubt=old.heat.doubt,
         **{key: getattr(old, key) for key in same},
     )
     return block, {"threshold": 0.05, "initial_temperature": 300.5, "initial_soc": 0.9}

@@ -10,8 +10,8 @@ from scipy import linalg
 
 from hotzone.blocks.core import Array
 from hotzone.blocks.detectors.layout import SensorLayout
+from hotzone.scenarios.measured.averages import stretch_means
 from hotzone.scenarios.measured.diagnosis.inversion import Plate
-from hotzone.scenarios.measured.fitting.averages import stretch_means
 
 _ROWS, _ONSETS_PER_ROW = 120, 3
 _MODEL_ERROR = 0.005

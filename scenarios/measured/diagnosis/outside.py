@@ -7,17 +7,12 @@ import numpy as np
 from hotzone.blocks.core import ZERO_CELSIUS, Array
 from hotzone.blocks.detectors.heat import mean_reading
 from hotzone.scenarios.logs.measurements import Measurements
-from hotzone.scenarios.runs.verdict import seconds
+from hotzone.scenarios.runs.verdict import FITTED_QUANTITIES, seconds
 from hotzone.scenarios.setup.scenario import Scenario
 
 _SOC_SLACK, _CURRENT_SLACK, _TEMPERATURE_SLACK_K = 0.05, 0.1, 3.0
 _LEAST_S = 10.0
 """A briefer excursion makes too little heat to matter."""
-_NAMES = {
-    "soc": ("state of charge", ""),
-    "current_A": ("current", " A"),
-    "temperature_C": ("temperature", " °C"),
-}
 
 
 def outside_fit(setup: Scenario, run: Measurements) -> list[dict[str, Any]]:
@@ -46,7 +41,8 @@ def outside_fit(setup: Scenario, run: Measurements) -> list[dict[str, Any]]:
 
 
 def outside_warning(entry: dict[str, Any]) -> str:
-    (name, unit), fitted, seen = _NAMES[entry["quantity"]], entry["fitted"], entry["seen"]
+    name, unit = FITTED_QUANTITIES[entry["quantity"]]
+    fitted, seen = entry["fitted"], entry["seen"]
     return (
         f"The {name} leaves the fitted range ({fitted[0]:.3g} to {fitted[1]:.3g}{unit}) for "
         f"{seconds(entry['duration_s'])}, first at {seconds(entry['first_s'])}: it runs from "

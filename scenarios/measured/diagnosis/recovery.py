@@ -9,9 +9,9 @@ from scipy.ndimage import uniform_filter1d
 from hotzone.blocks.cell.parameters import CellParameters
 from hotzone.blocks.core import Array
 from hotzone.blocks.detectors.layout import SensorLayout
+from hotzone.scenarios.measured.averages import stretch_means
 from hotzone.scenarios.measured.diagnosis.inversion import Inversion, Plate, Smoother
 from hotzone.scenarios.measured.diagnosis.locating import locate
-from hotzone.scenarios.measured.fitting.averages import stretch_means
 
 MAX_SENSORS = 32
 _STEP = 1.0

@@ -14,7 +14,7 @@ from scipy import linalg
 
 from hotzone.blocks.core import Array
 from hotzone.scenarios.engine.simulation import Progress
-from hotzone.scenarios.measured.fitting.averages import stretch_means
+from hotzone.scenarios.measured.averages import stretch_means
 from hotzone.scenarios.measured.fitting.prediction import RunModel
 from hotzone.scenarios.measured.fitting.unknowns import SINGLES
 

@@ -1,7 +1,7 @@
 """From a setup and healthy logs to a whole new setup."""
 
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,7 +15,6 @@ from hotzone.scenarios.formats.documents import dump_toml
 from hotzone.scenarios.formats.files import write_text
 from hotzone.scenarios.formats.versions import SUMMARY_FORMAT, version
 from hotzone.scenarios.measured.fitting.unknowns import HOLDABLE
-from hotzone.scenarios.report.parts import Code, Headline, Section, Text
 from hotzone.scenarios.report.reported import Reported
 from hotzone.scenarios.runs.result import Result
 from hotzone.scenarios.runs.verdict import counted, seconds
@@ -38,6 +37,7 @@ class Fit(Reported):
     """With the fitted cell, sensors and thresholds. `diagnose`, `run` and `export` take it."""
     summary: dict[str, Any]
     """What `hotzone fit --json` prints."""
+    _replays: Sequence[Result] = ()
 
     def __repr__(self) -> str:
         return f"<Fit of {self.setup.source}: {self.summary['model_rmse_K']:.3f} K rms>"
@@ -48,7 +48,7 @@ class Fit(Reported):
         data = self.setup.model_dump(exclude_unset=True, exclude_none=True)
         folder = path.absolute().parent.resolve()
         for table in data.get("log", ()):
-            if Path(table["file"]).is_relative_to(folder):
+            if "file" in table and Path(table["file"]).is_relative_to(folder):
                 table["file"] = Path(table["file"]).relative_to(folder).as_posix()
         notes = [f"Fitted by hotzone {version()}. ± is one standard deviation.", *self.lines()]
         write_text(path, "".join(f"# {note}\n" for note in notes) + "\n" + dump_toml(data))
@@ -79,12 +79,9 @@ class Fit(Reported):
         ]
 
     def _page(self) -> "Page":
-        from hotzone.scenarios.report.page import Page
+        from hotzone.scenarios.measured.fitting.page import fit_page
 
-        headline, *values = self._lines()
-        warnings = (Text(warning, "warning") for warning in self._warnings())
-        verdict = Section("Verdict", [Headline(headline, []), *warnings, Code("\n".join(values))])
-        return Page(self.setup.name or "Setup", [verdict], kind="Fit")
+        return fit_page(self.setup.name, self._lines()[:2], self.summary, self._replays)
 
 
 @one_thread()
@@ -137,7 +134,7 @@ def fit(
         "left_out": held_out,
         "warnings": list(dict.fromkeys(warnings)),
     }
-    return Fit(healthy.setup, summary)
+    return Fit(healthy.setup, summary, results)
 
 
 def _doubts(results: list[Result], rmse: float) -> list[str]:

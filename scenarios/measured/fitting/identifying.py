@@ -13,13 +13,13 @@ from hotzone.blocks.detectors.layout import SensorLayout
 from hotzone.blocks.sensors import per_sensor
 from hotzone.scenarios.engine.simulation import Progress
 from hotzone.scenarios.logs.measurements import Measurements
+from hotzone.scenarios.measured.averages import Averages
 from hotzone.scenarios.measured.charge import (
     contradicts,
     full_start,
     require_one_cell,
     starting_soc,
 )
-from hotzone.scenarios.measured.fitting.averages import Averages
 from hotzone.scenarios.measured.fitting.doubt import doubt_keys
 from hotzone.scenarios.measured.fitting.estimate import estimate
 from hotzone.scenarios.measured.fitting.prediction import RunModel, starts_settled

@@ -12,7 +12,7 @@ from hotzone.blocks.cell.parameters import CellParameters
 from hotzone.blocks.core import Array
 from hotzone.blocks.detectors.heat import delayed
 from hotzone.scenarios.logs.measurements import first_readings
-from hotzone.scenarios.measured.fitting.averages import Averages
+from hotzone.scenarios.measured.averages import Averages
 from hotzone.scenarios.measured.fitting.unknowns import CIRCUIT, PLATE, Unknowns, knot_weights
 
 _NUDGE = 1e-5

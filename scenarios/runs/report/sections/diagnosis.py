@@ -21,11 +21,11 @@ def sections(result: Record) -> list[Section]:
     alarmed = [alarm["zone"] for alarm in result.summary["alarms"] if alarm["zone"]]
     ranked = dict.fromkeys([*alarmed, *numbered(result, "model_{}_C")])
     zones = sorted(list(ranked)[:_MOST_ZONES])
-    found = [_temperatures(result, zones)]
+    found = [Section("Measured and modelled temperatures", [modelled_temperatures(result, zones)])]
     return [*found, _heat(result, zones)] if "fault_energy_J" in result.summary else found
 
 
-def _temperatures(result: Record, zones: list[int]) -> Section:
+def modelled_temperatures(result: Record, zones: list[int]) -> Plot:
     measured, modelled = numbered(result, "sensor_{}_C"), numbered(result, "model_{}_C")
     panels, errors = [], []
     for zone in zones:
@@ -40,7 +40,7 @@ def _temperatures(result: Record, zones: list[int]) -> Section:
         f"the readings. It is off by {result.summary['model_rmse_K']:.2f} K rms."
     )
     figure = time_plot(result.signals["time_s"], panels)
-    return Section("Measured and modelled temperatures", [Plot("model", figure, caption)])
+    return Plot("model", figure, caption)
 
 
 def _heat(result: Record, zones: list[int]) -> Section:

@@ -27,4 +27,6 @@ def _tone(summary: dict[str, Any], missed: int) -> Tone:
     """Green only where nothing is wrong with the cell, as far as is known."""
     if missed or any(alarm["kind"] != "sensor" for alarm in summary["alarms"]):
         return "bad"
-    return "warning" if summary["alarms"] or summary.get("sensor_faults") else "good"
+    is_blind = "weakest_fault" in summary and summary["weakest_fault_W"] is None
+    doubts = summary["alarms"] or summary.get("sensor_faults") or summary.get("outside_fit")
+    return "warning" if doubts or is_blind else "good"
