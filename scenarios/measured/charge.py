@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from hotzone.blocks.cell.parameters import CellParameters
+from hotzone.blocks.cell.parameters import CellParameters, Curve
 from hotzone.blocks.checks import require
 from hotzone.scenarios.logs.measurements import Measurements
 from hotzone.scenarios.measured.averages import Averages
 from hotzone.scenarios.setup.scenario import Scenario
 
 LOOK_AHEAD_S = 10.0
+_RESTING_C_RATE = 0.005
 _RESISTANCE_DOUBT = 0.3
 _VOLTAGE_DOUBT = 0.005
 _ROWS_COMPARED = 400
@@ -20,12 +21,14 @@ _CLEAR_VOLTS = 0.05
 def initial_charge(setup: Scenario, run: Measurements) -> tuple[float, list[str]]:
     """The setup's `initial_soc` if it has one that the voltage allows, else the log's.
 
-    Only `LOOK_AHEAD_S` count, from the first current or voltage. Before it the charge has no say.
+    Only `LOOK_AHEAD_S` on either side of the first load count. Until then the charge has no say in
+    the heat, and the voltage has had the longest to relax.
     """
     cell, given = setup.cell_parameters(), setup.cell.initial_soc
     require_one_cell(setup, Averages.of(run))
-    first = int(np.argmax((run.current != 0) | (run.voltage > 0)))
-    averages = Averages.of(run.part(first, first + 1 + int(LOOK_AHEAD_S / run.sample_time)))
+    loaded = np.abs(run.current) > _RESTING_C_RATE * cell.capacity / 3600
+    first, reach = int(loaded.argmax()), int(LOOK_AHEAD_S / run.sample_time) + 1
+    averages = Averages.of(run.part(max(first - reach, 0), first + reach))
     is_shown = bool((averages.voltage > 0).any())
     shown = starting_soc(cell, averages) if is_shown else cell.initial_soc
     soc = shown if given is None else given
@@ -98,11 +101,13 @@ def starting_soc(cell: CellParameters, run: Averages) -> float:
     rows = rows[places.astype(int)]
     rc_drop = cell.rc_resistance * run.lagged_current(cell.rc_time_constant)[rows]
 
+    # A fitted curve may dip near empty, where a rest pins it. The dip is then the better known.
+    ocv = Curve(cell.ocv.x, tuple(np.minimum.accumulate(cell.ocv.y[::-1])[::-1]))
     starts = np.linspace(lowest, highest, 201)
     for _ in range(3):
         soc = starts[:, None] - drawn[rows]
         drop = run.current[rows] * cell.resistance_at(soc, run.temperature[rows]) + rc_drop
-        error = cell.ocv(soc) - drop - run.voltage[rows]
+        error = ocv(soc) - drop - run.voltage[rows]
         stiffness = (_VOLTAGE_DOUBT / _RESISTANCE_DOUBT) ** 2
         excess = (error * drop).sum(axis=1) / ((drop**2).sum(axis=1) + stiffness)
         excess = np.clip(excess, -0.8, 2.0)

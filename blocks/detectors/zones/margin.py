@@ -7,11 +7,13 @@ from functools import lru_cache
 import numpy as np
 
 from hotzone.blocks.cell.circuit import Value
-from hotzone.blocks.core import State
+from hotzone.blocks.cell.modes import Modes
+from hotzone.blocks.core import Array, State
 from hotzone.blocks.detectors.doubt import ModelDoubt
 from hotzone.blocks.detectors.heat import heat_loss, smoothed
 from hotzone.blocks.detectors.zones.gains import FilterDesign
-from hotzone.blocks.detectors.zones.systems import open_loop_model, steady_corrector
+from hotzone.blocks.detectors.zones.systems import steady_corrector
+from hotzone.blocks.recurrence import ModalSystem
 
 SIGMAS = 3.0
 """The standard deviations of the heat in doubt that a threshold allows for."""
@@ -26,6 +28,7 @@ class Margin:
 
     The doubt of the mounting is a part of the heat that is made or lost, whichever is more. That
     loss is a one-node model's and not the readings', so that a fault can't raise its own threshold.
+    The node cools as slowly as the best insulated sister cell.
     """
 
     per_watt: float
@@ -60,16 +63,35 @@ def margin_for(design: FilterDesign, doubt: ModelDoubt) -> Margin:
     cell, dt = design.cell, design.sample_time
     loss = max(heat_loss(cell), cell.heat_capacity / _LONGEST_COOLING)
     cooling = cell.heat_capacity / loss
-    watt = np.tile([1.0, 0.0], (min(math.ceil(3 * cooling / dt) + 1, _MOST_SAMPLES), 1))
-    start = np.zeros(cell.grid.size)
-    missed, _ = open_loop_model(cell, design.layout, dt).run(start, watt)
-    response = np.abs(steady_corrector(design).run(start, missed)[0][:, 0])
+    response = _worst_response(design, loss, min(math.ceil(3 * cooling / dt) + 1, _MOST_SAMPLES))
     samples = max(int(np.argmax(response >= -math.expm1(-1) * response.max())) - 1, 1e-9)
     return Margin(
         per_watt=SIGMAS * float(response.max()),
         decay=math.exp(-1 / samples),
         loss=loss,
-        cooling_decay=math.exp(-dt / cooling),
+        cooling_decay=math.exp(-dt / cooling / (1 + SIGMAS * doubt.mounting)),
         mounting=doubt.mounting,
         least_watts=doubt.ambient * loss,
     )
+
+
+def _worst_response(design: FilterDesign, loss: float, samples: int) -> Array:
+    """The size of the innovation after a lasting watt too many is made, or one too few is lost.
+
+    The error may be in the filter's own zone alone, where the other sensors can't take it up.
+    """
+    cell, modes = design.cell, Modes(design.cell)
+    lost = (
+        modes.to_nodes(modes.rates * modes.uniform) * cell.grid.volume_shares * cell.heat_capacity
+    )
+    watts = np.array([cell.heat_shares, lost / loss])
+    watts = np.vstack([watts, watts * design.layout.mask[:, design.zone - 1]])
+    decay, gain = modes.discretise(design.sample_time)
+    kicks, seen = (
+        modes.to_modes(watts) * gain / cell.heat_capacity,
+        modes.to_modes(design.layout.weights),
+    )
+    plate = ModalSystem(np.diag(decay), kicks.T, seen, np.zeros((len(seen), len(watts))))
+    start = np.zeros(watts.shape)
+    missed, _ = plate.run(start, np.repeat(np.eye(len(watts))[:, None], samples, axis=1))
+    return np.asarray(np.abs(steady_corrector(design).run(start, missed)[0][:, :, 0]).max(axis=0))

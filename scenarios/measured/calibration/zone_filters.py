@@ -34,6 +34,8 @@ _VARIANCES = 0.1 * 4.0 ** np.arange(9)
 """Of a filter's own sensor, from the published one up. Each step halves the filter's pace."""
 _WORTHWHILE = 0.9
 """A slower filter must bring the weakest fault down to this part."""
+_QUICKEST = math.exp(-1)
+"""A filter that settles within one sample would only be noisier on a log with more of them."""
 _HEADROOM = 1.5
 """Another day's innovation may be this many times the largest that was seen."""
 _NOISY_START = 1.15
@@ -77,14 +79,16 @@ def _best_variance(
     cell, (response, _) = healthy.setup.cell_parameters(), fault_response(healthy.setup, layout)
     within = min(cell.heat_capacity / heat_loss(cell) / 2, WITHIN_S)
     parts = [(setup, run.part(0, _TUNING_ROWS // len(runs))) for setup, run in runs]
-    best, least = float(_VARIANCES[0]), math.inf
+    faults: dict[float, float] = {}
     with suppress(InputError):  # a filter that is too slow to be stable ends the search
         for variance in _VARIANCES.tolist():
-            watts = _usual_fault(*_levels(healthy, layout, parts, variance), response, within)
-            if watts > _WORTHWHILE * least:
-                break
-            best, least = variance, watts
-    return best
+            levels, filters = _levels(healthy, layout, parts, variance)
+            if not any(block.margin and block.margin.decay < _QUICKEST for block in filters):
+                faults[variance] = watts = _usual_fault(levels, filters, response, within)
+                if watts * _WORTHWHILE > min(faults.values()):
+                    break
+    good = [key for key, watts in faults.items() if watts * _WORTHWHILE <= min(faults.values())]
+    return min(good, default=float(_VARIANCES[0]))
 
 
 def _usual_fault(

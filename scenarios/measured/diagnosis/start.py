@@ -24,6 +24,10 @@ def started(setup: Scenario, run: Measurements) -> tuple[Scenario, list[str]]:
         "cell.initial_soc": soc,
     }
     table = setup.detector
+    unset = {"uncertainty"} - table.model_fields_set - set(table.unused_keys)
+    if unset and setup.duration_s is None:
+        # Neither fitted nor simulated, so this is a real cell that nothing is known of.
+        changes["detector.uncertainty.preset"] = "bench"
     if table.doubt.ambient_K and is_held(run.ambient):
         first = np.nanmean(first_readings(run.readings, 1)) - np.mean(table.sensor_offsets_K)
         doubt = float(np.clip(round(abs(first - run.ambient[0]), 2), *_UNLOGGED_AMBIENT_K))

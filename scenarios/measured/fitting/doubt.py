@@ -11,7 +11,7 @@ from hotzone.scenarios.measured.fitting.prediction import RunModel
 from hotzone.scenarios.measured.fitting.unknowns import CIRCUIT, KNOTS, knot_weights
 from hotzone.scenarios.setup.doubt import DoubtTable
 
-_ASSUMED = {"voltage_mismatch": 0.5, "without_voltage": 0.2, "mounting": 0.3, "ambient_K": 0.15}
+_ASSUMED = {"voltage_mismatch": 0.33, "without_voltage": 0.2, "mounting": 0.3, "ambient_K": 0.15}
 """What the logs of one cell on one bench can't show. A setup may state its own."""
 _LEAST_HEAT, _MOST_HEAT = 0.02, 0.5
 

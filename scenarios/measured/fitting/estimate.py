@@ -16,7 +16,7 @@ from hotzone.blocks.core import Array
 from hotzone.scenarios.engine.simulation import Progress
 from hotzone.scenarios.measured.averages import stretch_means
 from hotzone.scenarios.measured.fitting.prediction import RunModel
-from hotzone.scenarios.measured.fitting.unknowns import SINGLES
+from hotzone.scenarios.measured.fitting.unknowns import LOSSES, SINGLES
 
 _UNDETERMINED = 0.5
 """A value is held if the data leave it more than this part of its prior's spread…"""
@@ -167,6 +167,7 @@ def _undetermined(problem: _Problem, x: Array, covariance: Array, free: Mask) ->
     """Hold the least determined value, see what that settles, and go on.
 
     The heat capacity goes first when it trades off with the heat: a cell's mass is easily known.
+    One of the losses stays free: no prior knows how a bench cools.
     """
     unknowns, held = problem.unknowns, np.zeros(len(x), dtype=bool)
     prior = np.sqrt(np.diag(unknowns.covariance))
@@ -182,6 +183,8 @@ def _undetermined(problem: _Problem, x: Array, covariance: Array, free: Mask) ->
             if np.all(np.abs(now[at]) < _CONSISTENT * spread[at])
         }
         doubt = {name: share for name, share in doubt.items() if share > _UNDETERMINED}
+        if len(losses := groups.keys() & set(LOSSES)) == 1:
+            doubt.pop(losses.pop(), None)
         if not doubt:
             break
         worst = "specific_heat" if "specific_heat" in doubt else max(doubt, key=doubt.__getitem__)

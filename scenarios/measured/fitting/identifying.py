@@ -10,6 +10,7 @@ from hotzone.blocks.cell.parameters import CellParameters
 from hotzone.blocks.checks import require
 from hotzone.blocks.core import ZERO_CELSIUS, Array
 from hotzone.blocks.detectors.layout import SensorLayout
+from hotzone.blocks.recurrence import run_lengths
 from hotzone.blocks.sensors import per_sensor
 from hotzone.scenarios.engine.simulation import Progress
 from hotzone.scenarios.logs.measurements import Measurements
@@ -29,8 +30,9 @@ from hotzone.scenarios.setup.scenario import Scenario
 
 MAX_RUNS, MAX_SENSORS, MIN_READINGS = 20, 32, 100
 _NOISE_SAMPLES = 1_000_000
-_FLAT_SHARE = 0.05
+_FLAT_SHARE, _FINEST_K = 0.05, 0.005
 _WARM_START_K = 0.3
+_REST_S = 300.0
 _VAGUE_LOSS = 0.35
 
 
@@ -67,7 +69,7 @@ def identify(
     settled = [
         each and not (told and sum(stated) > 1) for each, told in zip(settled, stated, strict=True)
     ]
-    unknowns = Unknowns(prior, lag, sensors, settled, stated)
+    unknowns = Unknowns(prior, lag, sensors, settled, stated, list(map(_rests, averaged)))
     fixed = np.zeros(unknowns.size, dtype=bool)
     for name in (name for key in hold for name in HOLDABLE[key]):
         fixed[unknowns.at[name]] = True
@@ -126,6 +128,11 @@ def identify(
     )
 
 
+def _rests(run: Averages) -> bool:
+    resting = run.square_current <= 1e-4 * run.square_current.max()
+    return bool(run_lengths(resting, 0).max() * run.step >= _REST_S)
+
+
 def _require_enough(runs: list[Measurements], sensors: int) -> None:
     require(len(runs) <= MAX_RUNS, f"there are {len(runs)} runs: the limit is {MAX_RUNS}")
     require(sensors <= MAX_SENSORS, f"sensors: a fit takes at most {MAX_SENSORS}")
@@ -151,11 +158,15 @@ def _noise(runs: list[Array]) -> tuple[float, float]:
 
 def _resolution(runs: list[Measurements]) -> float:
     """The step of rounded readings, or 0. Those that repeat are as logged, and not interpolated."""
-    steps = []
-    for run in runs:
-        for readings in run.readings[:_NOISE_SAMPLES].T:
-            repeated = readings[1:][readings[1:] == readings[:-1]]
-            gaps = np.diff(np.unique(repeated.round(6)))
-            if len(repeated) > _FLAT_SHARE * len(readings) and len(gaps) > 1:
-                steps.append(np.median(gaps))
-    return float(f"{min(steps, default=0.0):.3g}")
+    found = []
+    for readings in (column for run in runs for column in run.readings[:_NOISE_SAMPLES].T):
+        changes = np.abs(np.diff(readings)).round(6)
+        levels = np.unique(readings[1:][changes == 0].round(6))
+        if np.mean(changes == 0) < _FLAT_SHARE or len(levels) < 3:
+            continue
+        sizes, counts = np.unique(changes[changes > 0], return_counts=True)
+        for step in (np.diff(levels).min(), *sizes[counts.argsort()[-1:]]):
+            multiples = np.diff(levels) / step
+            if step >= _FINEST_K and np.mean(np.abs(multiples - multiples.round()) < 0.05) > 0.9:
+                found.append(step)
+    return float(f"{min(found, default=0.0):.3g}")

@@ -33,6 +33,7 @@ CIRCUIT = {
     "rc_time_constant": 1.5,
     "resistance_fall": 0.025,  # of its logarithm, for each kelvin at room temperature
 }
+LOSSES = ("face_loss", "edge_loss_sides", "edge_loss_bottom", "edge_loss_top")
 SINGLES = PLATE | CIRCUIT | {"sensor_lag": 20.0}
 _OFFSET_K, _START_K, _SETTLED_K, _AMBIENT_K, _START_SOC = 0.5, 2.0, 0.1, 1.0, 0.1
 
@@ -56,11 +57,16 @@ HOLDABLE = {
 
 KNOTS = {
     "ocv": np.linspace(0, 1, 51),
-    "resistance_factor": np.linspace(0, 1, 11),
+    "resistance_factor": np.linspace(0, 1, 26),
     "entropic": np.linspace(0, 1, 21),
 }
 # The spread of each curve (V, a logarithm, V/K), and the states of charge over which it changes.
 _CURVE_PRIORS = {"ocv": (0.15, 0.4), "resistance_factor": (0.4, 0.4), "entropic": (3e-4, 0.2)}
+_NEAR_EMPTY = {"resistance_factor": 1.5, "entropic": 8e-4}
+"""Both change sharply as a cell empties: by this much more, fading over a tenth of its charge."""
+_LIGHTER = 0.4
+"""A fixture or a loose sensor adds to the heat capacity, and nothing takes from it: the prior is
+this much narrower below than above."""
 _OCV_LINE_V = 0.4
 _TEMPERATURES = ZERO_CELSIUS + np.arange(-30.0, 61.0, 5.0)
 
@@ -73,8 +79,10 @@ class Unknowns:
         sensors: int,
         settled: Sequence[bool],
         stated: Sequence[bool],
+        rests: Sequence[bool],
     ) -> None:
-        """Of each run: whether it seems to start at its ambient, and whether that is a setting."""
+        """Of each run: whether it seems to start at its ambient, whether that ambient is only a
+        setting, and whether the run has a rest that shows it."""
         self.prior, self.prior_lag, runs = prior, lag, len(settled)
         blocks = {name: np.array([[spread**2]]) for name, spread in SINGLES.items()}
         for name, (spread, reach) in _CURVE_PRIORS.items():
@@ -87,11 +95,16 @@ class Unknowns:
         # The resistance sets the level, and its curve only the shape.
         shape, level = blocks["resistance_factor"], blocks["resistance_factor"].mean(axis=1)
         shape -= (1 - 1e-4) * np.outer(level, level) / level.mean()
+        for name, spread in _NEAR_EMPTY.items():
+            size = spread * np.exp(-KNOTS[name] / 0.1)
+            alike = np.exp(-np.abs(np.subtract.outer(KNOTS[name], KNOTS[name])) / 0.1)
+            blocks[name] += np.outer(size, size) * alike
         blocks["offset"] = _OFFSET_K**2 * np.eye(sensors)
         blocks["start"] = np.diag(np.where(settled, _SETTLED_K, _START_K) ** 2)
         # What all runs miss a chamber's setting by is left to the sensors' offsets.
         shared = (1 - 1e-6) * np.outer(stated, stated) / max(sum(stated), 1)
-        blocks["ambient"] = _AMBIENT_K**2 * (np.eye(runs) - shared)
+        spread = np.where(np.logical_or(stated, rests), _AMBIENT_K, _SETTLED_K)
+        blocks["ambient"] = np.diag(spread**2) - _AMBIENT_K**2 * shared
         blocks["soc"] = _START_SOC**2 * np.eye(runs)
         ends = np.cumsum([len(block) for block in blocks.values()])
         self.at = {
@@ -115,10 +128,11 @@ class Unknowns:
         left, right, bottom, top = (
             loss * change for loss, change in zip(cell.edge_loss, edges, strict=True)
         )
+        heavier = factor["specific_heat"]
         front, back = (loss * factor["face_loss"] for loss in cell.face_loss)
         return replace(
             cell,
-            specific_heat=cell.specific_heat * factor["specific_heat"],
+            specific_heat=cell.specific_heat * max(heavier, heavier**_LIGHTER),
             conductivity_x=cell.conductivity_x
             * (factor["conductivity"] * factor["conductivity_ratio"]),
             conductivity_y=cell.conductivity_y * factor["conductivity"],
