@@ -1,19 +1,21 @@
 """What a fit leaves in doubt, as the keys of `[detector.doubt]`."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from hotzone.blocks.core import ZERO_CELSIUS, Array
+from hotzone.blocks.detectors.heat import heat_loss
 from hotzone.scenarios.measured.fitting.estimate import Estimate
 from hotzone.scenarios.measured.fitting.prediction import RunModel
-from hotzone.scenarios.measured.fitting.unknowns import CIRCUIT, KNOTS, knot_weights
+from hotzone.scenarios.measured.fitting.unknowns import CIRCUIT, KNOTS, PLATE, knot_weights
 from hotzone.scenarios.setup.doubt import DoubtTable
 
 _ASSUMED = {"voltage_mismatch": 0.33, "without_voltage": 0.2, "mounting": 0.3, "ambient_K": 0.15}
 """What the logs of one cell on one bench can't show. A setup may state its own."""
-_LEAST_HEAT, _MOST_HEAT = 0.02, 0.5
+_LEAST_HEAT, _MOST_HEAT, _MOST_LOSS = 0.02, 0.5, 0.35
 
 
 def doubt_keys(given: DoubtTable, models: Sequence[RunModel], found: Estimate) -> dict[str, Any]:
@@ -28,6 +30,7 @@ def doubt_keys(given: DoubtTable, models: Sequence[RunModel], found: Estimate) -
         "heat": round(_unexplained_share(models, found.x), 3),
         "voltage_V": np.column_stack([KNOTS["entropic"], volts.clip(max=10)]).round(4).tolist(),
         **_ASSUMED,
+        "mounting": round(math.hypot(_ASSUMED["mounting"], _loss_share(models[0], found)), 3),
         **given.model_dump(include=set(_ASSUMED), exclude_unset=True),
         "soc_range": _ends(soc, 3),
         "current_range_A": _ends(np.append(peak, 0.0), 3),
@@ -47,6 +50,15 @@ def _unexplained_share(models: Sequence[RunModel], x: Array) -> float:
         error += float(errors[1:] @ errors[:-1]) * model.run.step
         rise += float(np.sum((model.run.temperature - model.ambient(x)) ** 2)) * model.run.step
     return float(np.clip(np.sqrt(max(error, 0.0) / max(rise, 1e-12)), _LEAST_HEAT, _MOST_HEAT))
+
+
+def _loss_share(model: RunModel, found: Estimate) -> float:
+    """How little the runs say of the heat loss: its standard deviation, as a fraction."""
+
+    def read(x: Array) -> Array:
+        return np.log([heat_loss(model.unknowns.plate(x))])
+
+    return min(found.spread(read, slice(len(PLATE))).item(), _MOST_LOSS)
 
 
 def _volts(model: RunModel, found: Estimate, current: float, kelvin: float) -> Array:
