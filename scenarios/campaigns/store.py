@@ -2,9 +2,8 @@
 
 import json
 import re
-import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -99,7 +98,13 @@ class Store:
             # A later version may add columns to the parts that it resumes with.
             with replacing(self.results) as temporary:
                 pl.concat(scans, how="diagonal").sink_parquet(temporary, row_group_size=8192)
-        shutil.rmtree(self._parts, ignore_errors=True)
+        with suppress(OSError):  # the folder stays if it holds anything else
+            for path in [
+                *(path for _, path in self._stored()),
+                *self._parts.glob(".*.parquet.*.tmp"),
+            ]:
+                path.unlink()
+            self._parts.rmdir()
 
     def _stored(self) -> list[tuple[range, Path]]:
         names = (re.fullmatch(r"(\d+)-(\d+)\.parquet", path.name) for path in self._parts.glob("*"))

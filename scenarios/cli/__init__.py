@@ -10,6 +10,7 @@ import typer
 
 from hotzone.blocks.checks import InputError
 from hotzone.scenarios.cli.terminal import printable
+from hotzone.scenarios.formats.files import one_command
 
 _FIRST = ("run", "list", "new", "place")
 
@@ -29,16 +30,21 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if command := getattr(import_module(f"{__name__}.{name}"), "command", None):
             app.command(name)(command)
     try:
-        app(arguments, prog_name="hotzone")
+        with one_command(_complain):
+            app(arguments, prog_name="hotzone")
     except SystemExit as stop:
         return stop.code if isinstance(stop.code, int) else 1
     except InputError as error:
-        print(f"hotzone: {printable(str(error), sys.stderr)}", file=sys.stderr)
+        _complain(str(error))
         return 2
     except MemoryError:
         print("hotzone: the job needs more memory than is free: make it smaller", file=sys.stderr)
         return 2
     return 0
+
+
+def _complain(text: str) -> None:
+    print(f"hotzone: {printable(text, sys.stderr)}", file=sys.stderr)
 
 
 def _show_version(wanted: bool) -> None:

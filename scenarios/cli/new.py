@@ -18,7 +18,7 @@ def command(
     out: Annotated[
         Path | None, typer.Option("--out", metavar="FILE", help="Default: NAME.toml, here.")
     ] = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace a file that exists.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Move a file that exists aside.")] = False,
     as_json: AsJson = False,
 ) -> None:
     """Write out a built-in scenario, with its comments, to edit."""

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from hotzone.blocks.checks import InputError, require
+from hotzone.scenarios.formats.files import note_input
 from hotzone.scenarios.formats.section import UnknownKey
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -30,6 +31,7 @@ _PLAIN_WORDS = {
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    note_input(path)
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_FILE_BYTES + 1)

@@ -26,6 +26,7 @@ class DataFrame(Protocol):
 
 Source: TypeAlias = str | os.PathLike[str] | DataFrame | Mapping[str, Any]
 """A file or a table."""
+_PREFIX = "hotzone-tables-"
 
 
 def is_table(value: Any) -> bool:
@@ -79,7 +80,7 @@ def _series(name: str, cells: Any) -> "pl.Series":
         raise InputError(problem) from None
     require(values.ndim == 1, problem)
     if np.ma.is_masked(cells):
-        values = np.where(cells.mask, None, values.astype(object))
+        values = np.array(cells.tolist(), dtype=object)
     if values.dtype.kind in "mM":
         return pl.Series(name, values.astype(f"{values.dtype.kind}8[us]"))
     if values.dtype.kind in "iufb":
@@ -111,17 +112,18 @@ def as_file(table: Any) -> str:
     return str(path)
 
 
-def is_passing(file: str) -> bool:
+def is_passing(file: Path) -> bool:
     """Whether `as_file` wrote it."""
-    return Path(file).parent.name.startswith(_PREFIX)
-
-
-_PREFIX = "hotzone-tables-"
+    return file.parent.name.startswith(_PREFIX)
 
 
 @cache
 def _folder(process: int) -> Path:
     folder = Path(tempfile.mkdtemp(prefix=_PREFIX))
-    # A forked worker inherits this, and must leave its parent's files.
-    atexit.register(lambda: os.getpid() == process and shutil.rmtree(folder, ignore_errors=True))
+
+    @atexit.register
+    def remove() -> None:
+        if os.getpid() == process:  # a forked worker must leave its parent's files
+            shutil.rmtree(folder, ignore_errors=True)
+
     return folder

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, TypeAlias
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from hotzone.scenarios.formats.section import FilePath, Number, Positive, Section
+from hotzone.scenarios.formats.section import Number, Positive, Section, TablePath
 
 
 def _name_or_number(value: Any) -> Any:
@@ -22,7 +22,7 @@ Column: TypeAlias = Annotated[int | str, BeforeValidator(_name_or_number)]
 class LogTable(Section):
     """One file of measurements. What is left out is recognised from the file."""
 
-    file: FilePath | None = None
+    file: TablePath | None = None
     """Delimited text, an Excel workbook or a Parquet file."""
     sheet: Column | None = None
     """The workbook's sheet, where several hold a log."""

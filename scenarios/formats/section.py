@@ -1,6 +1,7 @@
 """What every table of a scenario file has in common."""
 
 import difflib
+import os
 from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, TypeAlias, TypeVar
@@ -14,6 +15,9 @@ from pydantic import (
     ValidationInfo,
     model_validator,
 )
+
+from hotzone.scenarios.formats.files import note_input
+from hotzone.scenarios.formats.frames import as_file, is_table
 
 
 class UnknownKey(ValueError):
@@ -75,7 +79,14 @@ def _known_keys(table: type[Section]) -> dict[str, None]:
 
 def _beside_the_file(path: str, info: ValidationInfo) -> str:
     folder = (info.context or {}).get("folder", Path.cwd())
-    return str((Path(folder) / Path(path).expanduser()).resolve())
+    note_input(found := (Path(folder) / Path(path).expanduser()).resolve())
+    return str(found)
+
+
+def _as_path(value: Any) -> Any:
+    if is_table(value):
+        return as_file(value)
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 def _whole(value: Any) -> Any:
@@ -87,6 +98,8 @@ PATH_KEYS = ("file", "bpx")
 """The names of the keys that hold a `FilePath`."""
 FilePath: TypeAlias = Annotated[str, Field(min_length=1), AfterValidator(_beside_the_file)]
 """A path, made absolute against the folder of the file that holds it."""
+TablePath: TypeAlias = Annotated[FilePath, BeforeValidator(_as_path)]
+"""In Python it may be a data frame or a dict of arrays too."""
 Positive: TypeAlias = Annotated[float, Field(gt=0, le=1e12)]
 NonNegative: TypeAlias = Annotated[float, Field(ge=0, le=1e12)]
 Number: TypeAlias = Annotated[float, Field(ge=-1e12, le=1e12)]

@@ -9,6 +9,7 @@ from pathlib import Path
 import polars as pl
 
 from hotzone.blocks.checks import InputError, require
+from hotzone.scenarios.formats.files import note_input
 from hotzone.scenarios.formats.frames import cell_text
 from hotzone.scenarios.formats.log_table import LogTable
 from hotzone.scenarios.logs.columns import SAMPLE_ROWS
@@ -23,6 +24,7 @@ _ANY_ZONE = "POLARS_IGNORE_TIMEZONE_PARSE_ERROR"
 def open_table(source: Path | pl.DataFrame, keys: LogTable) -> Table:
     """The content tells the kind of file, whatever its name."""
     if isinstance(source, Path):
+        note_input(source)
         require(not source.is_dir(), "is a folder: expected a file")
         require(source.is_file(), "there is no such file")
         with source.open("rb") as stream:

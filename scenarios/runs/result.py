@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hotzone.scenarios.formats.files import replacing, require_folder, write_text
+from hotzone.scenarios.formats.files import replacing, require_folder, write_scenario
 from hotzone.scenarios.report.reported import Reported
 from hotzone.scenarios.report.text import zone_lines
 from hotzone.scenarios.runs.record import Record
@@ -40,8 +40,9 @@ class Result(Record, Reported):
     def write(self, folder: str | os.PathLike[str]) -> None:
         """Write summary.json, signals.csv, scenario.toml and report.html."""
         require_folder(Path(folder))
-        write_text(Path(folder, "scenario.toml"), self.scenario_toml())
+        scenario = self.scenario_toml()
         self._write_signals(Path(folder, "signals.csv"))
+        write_scenario(Path(folder, "scenario.toml"), scenario)
         super().write(folder)
 
     def _lines(self) -> list[str]:
