@@ -48,9 +48,11 @@ def pace(log: Log) -> float:
     alike = np.abs(intervals[:, None] / intervals - 1) < 0.05
     shares = alike.mean(axis=0)
     usual = intervals[shares.argmax() if shares.max() > 0.25 else (len(intervals) - 1) // 2]
-    # The mean of the regular intervals sees through time stamps that were rounded or late.
+    # The mean sees through times that were rounded, and the median through extra rows.
     regular = intervals[np.abs(intervals - usual) < 0.3 * usual]
-    mean, doubt = float(regular.mean()), float(np.ptp(regular)) / len(regular) ** 0.5
+    rounded = len(np.unique(np.round(regular / usual, 4))) <= 3
+    mean = float(regular.mean() if rounded else np.median(regular))
+    doubt = float(np.ptp(regular)) / len(regular) ** 0.5
     tidy = (float(f"{mean:.1g}"), float(f"{mean:.2g}"), 1 / max(round(1 / mean), 1))
     return next((step for step in tidy if abs(step - mean) <= doubt + 1e-9), round(mean, 9))
 

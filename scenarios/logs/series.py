@@ -75,13 +75,6 @@ def _ambient(log: Log, origin: float) -> Waveform | None:
     return Waveform.table(times, log.ambient.values[known] + ZERO_CELSIUS)
 
 
-def read_current_profile(table: LogTable) -> tuple[Waveform, list[str]]:
-    """Amperes, positive on discharge, from time 0 and ending at 0 A; and warnings for the user."""
-    load = read_load(table)
-    require(load.kind == "current", f"{table.file}: holds a power, and no current: set current")
-    return load.waveform, load.warnings
-
-
 def read_series(source: LogTable | Path | str, column: int | str) -> tuple[Array, Array]:
     """The times in seconds and the numbers of one column, which must have no holes."""
     keys = source if isinstance(source, LogTable) else LogTable(file=str(source))

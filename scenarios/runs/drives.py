@@ -1,6 +1,7 @@
 """What acts on a simulated plant: its load, its surroundings and its faults."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -29,17 +30,29 @@ def add_load(diagram: Diagram, scenario: Scenario, capacity: float) -> list[str]
     end = waveform.stop if waveform.period else table_length(waveform)
     if scenario.load.file is not None and end < (scenario.duration_s or 0) - scenario.sample_time_s:
         warnings = [*warnings, f"The load's file gives no current after {end:g} s: the cell rests."]
+    others = {table.file for table in scenario.faults} - {None, scenario.load.file}
+    if others and scenario.load.file and (origin := scenario.load.read().origin) > 1e-6:
+        warnings = [
+            *warnings,
+            f"Time 0 is {origin:g} s on the clock of the load's file, but a fault's own file keeps "
+            "its times: if they share a clock, set load.time_offset_s to the load's first time.",
+        ]
     return warnings
 
 
 def add_ambient(diagram: Diagram, scenario: Scenario, target: str) -> str | None:
     """Wire a changing ambient to `target`, and return its output. A constant one needs no block."""
-    if scenario.ambient_change_K is None:
+    if (logged := scenario.logged_ambient) is not None:
+        # It goes on when the load ends: an ambient of 0 K is no rest.
+        waveform = replace(scenario.load.as_repeated(logged), stop=math.inf)
+    elif scenario.ambient_change_K is not None:
+        times, changes = np.array(scenario.ambient_change_K).T
+        with scenario.blaming("ambient_change_K"):
+            kelvin = scenario.ambient + changes
+            require(kelvin.min() > 0, "the ambient would fall below absolute zero")
+            waveform = Waveform.table(times, kelvin, linear=True)
+    else:
         return None
-    times, changes = np.array(scenario.ambient_change_K).T
-    with scenario.blaming("ambient_change_K"):
-        require(scenario.ambient + changes.min() > 0, "the ambient would fall below absolute zero")
-        waveform = Waveform.table(times, scenario.ambient + changes, linear=True)
     diagram.add(
         "ambient", Source(waveform, Port("ambient", "K", "Temperature of the surroundings"))
     )
@@ -75,7 +88,7 @@ def scenario_faults(scenario: Scenario, *grids: Grid) -> list[Fault]:
     faults = []
     for number, table in enumerate(scenario.faults, 1):
         with scenario.blaming(f"faults.{number}"):
-            fault = table.fault(grids[0])
+            fault = table.fault(grids[0], scenario.load)
             if fault.place is not None:
                 for grid in grids:
                     grid.weights(fault.place)

@@ -158,6 +158,9 @@ def _idle_keys(scenario: Scenario, is_log: bool) -> list[str]:
         unless(has_load, "load", "repeat", "on a constant load")
         unless(load.model_fields_set - {"scale", "repeat"}, "load", "scale", "with no load")
         unless(False, "load", "temperatures", "in a simulation: `diagnose` reads them")
+        unless(load.ambient, "load", "temperature_unit temperature_offset_K", "with no ambient")
+        if load.ambient and scenario.ambient_C != Scenario.model_fields["ambient_C"].default:
+            found.append("ambient_C has no effect beside load.ambient.")
         is_derated = scenario.protection and scenario.protection.action == "derate"
         unless(is_derated, "protection", "derate_to", "when the contactor opens")
     return found

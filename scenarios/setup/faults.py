@@ -7,12 +7,12 @@ from pydantic import Field, model_validator
 
 from hotzone.blocks.cell.grid import Grid, Patch, Place, Spread
 from hotzone.blocks.checks import require
+from hotzone.blocks.core import Array
 from hotzone.blocks.sources.faults import Fault
 from hotzone.blocks.sources.waveform import Waveform
 from hotzone.scenarios.formats.files import fingerprint
-from hotzone.scenarios.formats.log_table import Column
+from hotzone.scenarios.formats.log_table import Column, LogTable
 from hotzone.scenarios.formats.section import (
-    FilePath,
     NonNegative,
     Number,
     Ordinal,
@@ -20,7 +20,9 @@ from hotzone.scenarios.formats.section import (
     Positive,
     Section,
     Table,
+    TablePath,
 )
+from hotzone.scenarios.setup.load import LoadTable
 
 FAULT_PLACES = ("node", "position_mm", "node_shares")
 FAULT_STRENGTHS = ("power_W", "resistance_ohm", "table_W", "file")
@@ -38,7 +40,7 @@ class FaultTable(Section):
     ramp_W_s: Number | None = None
     resistance_ohm: Annotated[float, Field(ge=1e-6, le=1e12)] | None = None
     table_W: Table | None = None
-    file: FilePath | None = None
+    file: TablePath | None = None
     column: Column | None = None
     start_s: NonNegative = 0.0
     duration_s: Positive | None = None
@@ -63,9 +65,9 @@ class FaultTable(Section):
                 raise ValueError(f"{' and '.join(pair)} go together")
         return self
 
-    def fault(self, grid: Grid) -> Fault:
+    def fault(self, grid: Grid, load: LoadTable | None = None) -> Fault:
         """With node numbers turned into positions on `grid`, so that any plant grid takes it."""
-        waveform = self._waveform().during(self.start_s, self.duration_s)
+        waveform = self._waveform(load).during(self.start_s, self.duration_s)
         return Fault(waveform, self._place(grid), "short" if self.resistance_ohm else "heat")
 
     def _place(self, grid: Grid) -> Place | None:
@@ -81,13 +83,18 @@ class FaultTable(Section):
             return None
         return centre if self.size_mm is None else Patch(centre, in_metres(self.size_mm))
 
-    def _waveform(self) -> Waveform:
+    def _waveform(self, load: LoadTable | None) -> Waveform:
         if self.ramp_W_s is not None:
             return Waveform.ramp(self.ramp_W_s, limit=self.power_W)
         if self.table_W is not None:
             return Waveform.table(*zip(*self.table_W, strict=True), linear=True)
         if self.file is not None and self.column is not None:
-            return _tabulated(self.file, self.column, fingerprint(self.file))
+            if load is None or load.file != self.file:
+                own = LogTable(file=self.file).model_dump_json(exclude_unset=True)
+                return Waveform.table(*_series(own, self.column, fingerprint(self.file)))
+            # The same rows act at the same time, so it is on the load's clock.
+            series = _series(load.reading, self.column, fingerprint(self.file))
+            return load.as_repeated(load.read().in_step(*series))
         level = (self.power_W or 0.0) if self.resistance_ohm is None else 1 / self.resistance_ohm
         if self.on_s is not None and self.off_s is not None:
             return Waveform.intermittent(level, 0.0, self.on_s, self.off_s)
@@ -95,11 +102,13 @@ class FaultTable(Section):
 
 
 @lru_cache(maxsize=8)
-def _tabulated(file: str, column: int | str, content: str) -> Waveform:
+def _series(table_json: str, column: int | str, content: str) -> tuple[Array, Array]:
     """Kept, because the runs of a campaign read the same file."""
     from hotzone.scenarios.logs import read_series
 
-    return Waveform.table(*read_series(file, column))
+    times, values = read_series(LogTable.model_validate_json(table_json), column)
+    times.flags.writeable = values.flags.writeable = False
+    return times, values
 
 
 def in_metres(pair_mm: list[float]) -> tuple[float, float]:

@@ -1,15 +1,19 @@
 """The `[load]` and `[protection]` tables."""
 
 from functools import lru_cache
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from hotzone.blocks.checks import require
 from hotzone.blocks.sources.profiles import urban_cycle
 from hotzone.blocks.sources.waveform import Waveform
 from hotzone.scenarios.formats.files import fingerprint
 from hotzone.scenarios.formats.log_table import LogTable
 from hotzone.scenarios.formats.section import Fraction, NonNegative, Ordinal, Positive, Section
+
+if TYPE_CHECKING:
+    from hotzone.scenarios.logs import LoadFile
 
 LOAD_KINDS = ("c_rate", "current_A", "profile", "steps", "file")
 Current = Annotated[float, Field(ge=-1e6, le=1e6)]
@@ -53,11 +57,9 @@ class LoadTable(LogTable):
             return level.current_A or (level.c_rate or 0.0) * capacity / 3600
 
         if self.file is not None:
-            reading = self.model_dump_json(include=set(LogTable.model_fields), exclude_unset=True)
-            waveform, notes = _profile(reading, fingerprint(self.file))
-            warnings += notes
-            if self.repeat:
-                waveform = waveform.repeated(table_length(waveform), self.repeat)
+            read = self.read()
+            require(read.kind == "current", f"{self.file}: holds no current: set current")
+            waveform, warnings = self.as_repeated(read.waveform), [*read.warnings]
         elif self.steps is not None:
             steps = [(step.duration_s, amperes(step)) for step in self.steps]
             waveform = Waveform.steps(steps, repeat=self.repeat or 1)
@@ -68,13 +70,27 @@ class LoadTable(LogTable):
             waveform = Waveform.constant(amperes(self))
         return waveform.scaled(self.scale), warnings
 
+    @property
+    def reading(self) -> str:
+        """How to read the file, as JSON."""
+        return self.model_dump_json(include=set(LogTable.model_fields), exclude_unset=True)
+
+    def read(self) -> "LoadFile":
+        return _load_file(self.reading, fingerprint(self.file or ""))
+
+    def as_repeated(self, column: Waveform) -> Waveform:
+        """Any column of the file plays as often as the load does."""
+        if not self.repeat:
+            return column
+        return column.repeated(table_length(self.read().waveform), self.repeat)
+
 
 @lru_cache(maxsize=4)
-def _profile(table_json: str, content: str) -> tuple[Waveform, list[str]]:
+def _load_file(table_json: str, content: str) -> "LoadFile":
     """Kept, because the runs of a campaign read the same file."""
-    from hotzone.scenarios.logs import read_current_profile
+    from hotzone.scenarios.logs import read_load
 
-    return read_current_profile(LogTable.model_validate_json(table_json))
+    return read_load(LogTable.model_validate_json(table_json))
 
 
 def table_length(waveform: Waveform) -> float:

@@ -8,9 +8,10 @@ from typing import Annotated, Any, Self
 from pydantic import Field, JsonValue, PrivateAttr, field_validator, model_validator
 
 from hotzone.blocks.cell.parameters import CellParameters
-from hotzone.blocks.checks import InputError
+from hotzone.blocks.checks import InputError, require
 from hotzone.blocks.core import ZERO_CELSIUS
 from hotzone.blocks.noise import MAX_SEED
+from hotzone.blocks.sources.waveform import Waveform
 from hotzone.scenarios.formats.log_table import LogTable
 from hotzone.scenarios.formats.section import (
     Celsius,
@@ -114,8 +115,18 @@ class Scenario(Section):
 
     @property
     def ambient(self) -> float:
-        """In kelvin."""
-        return self.ambient_C + ZERO_CELSIUS
+        """At the start, in kelvin."""
+        logged = self.logged_ambient
+        return self.ambient_C + ZERO_CELSIUS if logged is None else float(logged.values[0])
+
+    @property
+    def logged_ambient(self) -> Waveform | None:
+        """That of the load's file, where `load.ambient` names its column."""
+        if self.load.ambient is None or self.log:
+            return None
+        with self.blaming("load"):
+            require(not self.ambient_change_K, "ambient and ambient_change_K exclude each other")
+            return self.load.read().ambient
 
     @property
     def sensor_period(self) -> float:
