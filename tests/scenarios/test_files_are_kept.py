@@ -63,9 +63,7 @@ def test_our_own_files_are_kept_when_they_are_inputs(hotzone, folder):
 
 
 def test_a_fit_onto_its_own_setup_keeps_the_setup(hotzone, folder):
-    hotzone(
-        "run", "s.toml", "--out", folder, "--set", "duration_s=900", "--set", "sample_time_s=10"
-    )
+    hotzone("run", "s.toml", "--out", folder, "--set", "duration_s=900", "--set", "sample_time_s=6")
     assert hotzone("fit", "s.toml", folder / "signals.csv", "--out", "s.toml")[0] == 0
     assert kept(folder.parent) == {"s.kept-1.toml": SCENARIO.encode()}
 

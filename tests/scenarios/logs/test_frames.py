@@ -43,7 +43,7 @@ def test_the_same_diagnosis(tmp_path):
 
 
 def test_the_same_fit(tmp_path):
-    healthy = {"duration_s": 900, "sample_time_s": 10, "load": {"c_rate": 2}, **SETUP}
+    healthy = {"duration_s": 900, "sample_time_s": 6, "load": {"c_rate": 2}, **SETUP}
     frame = run(load(healthy)).to_frame()
     frame.write_csv(tmp_path / "log.csv")
     fits = [fit(load(SETUP), log) for log in (frame, tmp_path / "log.csv")]
