@@ -8,6 +8,8 @@ import numpy as np
 
 from hotzone.blocks.core import TIME_TOLERANCE, Block
 
+_FLOAT = np.dtype(float)
+
 
 def plain_inputs(
     block: Block, dt: float, positional: tuple[Any, ...], given: Mapping[str, Any]
@@ -21,19 +23,20 @@ def plain_inputs(
         return None
     if period is not None and abs(dt - period) > TIME_TOLERANCE:
         return None
-    values, known = {}, 0
-    for port in block.inputs:
-        name = port.name
-        if name not in given:
-            values[name] = float(port.start)
-            continue
-        value, known = given[name], known + 1
-        if port.size is None and isinstance(value, (float, int)):
+    ports, starts, sizes = vars(block).get("_plain_ports", (None, {}, {}))
+    if ports is not block.inputs:
+        ports = block.inputs
+        starts, sizes = {p.name: float(p.start) for p in ports}, {p.name: p.size for p in ports}
+        vars(block)["_plain_ports"] = ports, starts, sizes
+    values: dict[str, Any] = starts.copy()
+    for name, value in given.items():
+        size = sizes.get(name, -1)
+        if size is None and isinstance(value, (float, int)):
             probe = values[name] = float(value)
-        elif type(value) is np.ndarray and value.shape == (port.size,) and value.dtype == float:
+        elif type(value) is np.ndarray and value.shape == (size,) and value.dtype is _FLOAT:
             values[name], probe = value, value.dot(value)
         else:
             return None
         if not math.isfinite(probe):
             return None
-    return values if known == len(given) else None
+    return values

@@ -30,6 +30,7 @@ class Protection(Block):
         self.outputs = (
             Port("current", "A", "Current let through", depends_on=("demand",)),
             Port("active", "1", "1 while the load is derated", depends_on=(), flag=True),
+            Port("load_factor", "1", "Part of the load let through", depends_on=()),
         )
 
     def initial_state(self) -> State:
@@ -54,4 +55,5 @@ class Protection(Block):
         state.update(
             command=np.array(command[-1]), since=np.array(since[-1]), active=np.array(active[-1])
         )
-        return {"current": np.where(active, self.factor * demand, demand), "active": 1.0 * active}
+        factor = np.where(active, self.factor, 1.0)
+        return {"current": factor * demand, "active": 1.0 * active, "load_factor": factor}

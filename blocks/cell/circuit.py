@@ -5,22 +5,31 @@ Each number is a float for one cell at one instant, or an array: of many rows, o
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from hotzone.blocks.cell.parameters import CellParameters
+from hotzone.blocks.checks import require
 from hotzone.blocks.core import State
 
 Value: TypeAlias = Any
 """A float or an array. The float 0.0 stands for something absent, and saves the work on it."""
+Given: TypeAlias = dict[str, Value]
+"""The inputs of a plant."""
 
 MAX_STEP = 1.0
 """Longer steps are cut into equal parts, since heat and voltage change within them."""
+MIN_STEP = 1e-3
+"""A plant that would need shorter parts than this is refused."""
+HOLDING_STEP = 0.25
+"""Under a held voltage the current follows the charge closely, so the parts are shorter."""
 SOC_TOLERANCE = 1e-9
 """How near to 0 or 1 the state of charge counts as empty or full."""
 VOLTAGE_TOLERANCE = 1e-9
 """A voltage that is held at a limit must not pass it by rounding."""
+TOO_STIFF = "the cell's resistance is too small to hold a voltage against"
 _TINY = 1e-30
 
 
@@ -35,17 +44,27 @@ class Demand:
     current: Value = 0.0
     power: Value = 0.0
     voltage: Value = 0.0
+    factor: Value = 1.0
+    """Derates the current and the power, or the current that the voltage would draw."""
+
+    @staticmethod
+    def of(given: Given) -> "Demand":
+        return Demand(given["current"], given["power"], given["set_voltage"], given["load_factor"])
+
+    @property
+    def watts(self) -> Value:
+        return self.power * self.factor * (self.voltage <= 0)
 
     def amperes(self, source: Value, resistance: Value) -> Value:
         """The current that meets it. If none gives the power, one that is beyond any limit."""
-        current = self.current
+        current = self.current * self.factor if present(self.factor - 1) else self.current
         if present(self.power):
-            left = source - resistance * current
-            square = left * left - 4 * resistance * self.power
+            left, power = source - resistance * current, self.power * self.factor
+            square = left * left - 4 * resistance * power
             doubled = (left + abs(square) ** 0.5) * ((square >= 0) & (left > 0))
-            current = current + 2 * self.power / (doubled + _TINY)
+            current = current + 2 * power / (doubled + _TINY)
         if present(self.voltage):
-            holding = (source - self.voltage) / (resistance + _TINY)
+            holding = self.factor * (source - self.voltage) / (resistance + _TINY)
             current = holding * (self.voltage > 0) + current * (self.voltage <= 0)
         return current
 
@@ -63,7 +82,7 @@ class Operation:
 
 @dataclass(slots=True)
 class Terminals:
-    """A cell at one instant. With its short, it shows `source` behind `resistance`."""
+    """A cell at one instant. With its faults, it shows `source` behind `resistance`."""
 
     source: Value
     resistance: Value
@@ -71,15 +90,35 @@ class Terminals:
     other_drop: Value
     """The RC pair's and the entropic part of the heat, for each ampere."""
     conductance: Value
+    series: Value
+    """The part of `resistance` that lies outside the short."""
     is_fed: Value
     """Whether there is charge to drive a short."""
 
     def at(self, current: Value) -> Operation:
         voltage = self.source - self.resistance * current
-        across = voltage * self.is_fed
+        across = (
+            voltage + self.series * current if present(self.series) else voltage
+        ) * self.is_fed
         drawn = current + self.conductance * across if present(self.conductance) else current
         heat = drawn * (drawn * self.own_resistance + self.other_drop)
         return Operation(current, voltage, drawn, heat, across)
+
+
+@dataclass(slots=True)
+class Flow:
+    """A whole plant's circuit at one instant."""
+
+    terminals: Terminals
+    cells: Operation
+    mean_temperature: Value
+    asked: float
+    loaded: float
+    """The terminal voltage, if no limit stopped the current that is asked for."""
+    limit: float
+    unmet_power: float
+    sink: float
+    """The temperature that the cells tend to at rest."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,9 +131,10 @@ class Circuit:
     cell: CellParameters
     capacity_factors: Value = 1.0
     resistance_factors: Value = 1.0
+    soc_offsets: Value = 0.0
 
     def initial_state(self) -> State:
-        soc = np.full(np.shape(self.capacity_factors), self.cell.initial_soc)
+        soc = np.full(np.shape(self.capacity_factors), self.cell.initial_soc + self.soc_offsets)
         return {"soc": soc, "rc_voltage": np.zeros_like(soc)}
 
     def look_up(self, soc: Value, rc_voltage: Value) -> tuple[Value, Value, Value, Value]:
@@ -104,7 +144,12 @@ class Circuit:
         return cell.ocv.at(soc) - rc_voltage, ohms, rc_voltage, cell.entropic.at(soc)
 
     def terminals(
-        self, charge: tuple[Value, ...], temperature: Value, conductance: Value, is_fed: Value
+        self,
+        charge: tuple[Value, ...],
+        temperature: Value,
+        conductance: Value,
+        series: Value,
+        is_fed: Value,
     ) -> Terminals:
         source, ohms, drop, entropic = charge
         shown = ohms = ohms * self.cell.resistance_temperature_factor.at(temperature)
@@ -113,7 +158,8 @@ class Circuit:
         if present(conductance):
             share = 1 / (1 + ohms * (conductance * is_fed))
             source, shown = source * share, ohms * share
-        return Terminals(source, shown, ohms, drop, conductance, is_fed)
+        shown = shown + series if present(series) else shown
+        return Terminals(source, shown, ohms, drop, conductance, series, is_fed)
 
     def drain(self, state: State, drawn: Value, dt: float) -> None:
         cell = self.cell
@@ -137,6 +183,11 @@ class Circuit:
         cell, (least, steepest) = self.cell, self.levelling
         stiffness = steepest / cell.capacity + cell.rc_resistance / cell.rc_time_constant
         return 0.5 * cell.resistance * least / max(stiffness, _TINY)
+
+    @cached_property
+    def holding_step(self) -> float:
+        require(self.levelling_step >= MIN_STEP, TOO_STIFF)
+        return min(self.levelling_step, HOLDING_STEP)
 
 
 def cut_off(cell: CellParameters, asked: Value, voltage: Value, soc: Value) -> tuple[Value, Value]:

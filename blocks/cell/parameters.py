@@ -11,12 +11,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hotzone.blocks.cell.grid import Grid, hat
+from hotzone.blocks.cell.reactions import Reaction
 from hotzone.blocks.checks import require, require_non_negative, require_positive
 from hotzone.blocks.core import Array, read_only
 
 HeatMap: TypeAlias = tuple[tuple[float, ...], ...]
 """Relative heat on a lattice of any size over the cell: rows from y = 0 up, x within a row."""
 Edge: TypeAlias = Literal["left", "right", "bottom", "top"]
+EDGES: tuple[Edge, ...] = ("left", "right", "bottom", "top")
 
 
 @dataclass(frozen=True)
@@ -100,10 +102,14 @@ class CellParameters:
     min_voltage: float
     max_voltage: float
     initial_soc: float = 1.0
+    face_loss_map: HeatMap | None = None
+    """Shares `face_loss` out over the faces, and keeps its mean. Detectors take it as even."""
+    reactions: tuple[Reaction, ...] = ()
+    """Self-heating at every node. Detectors know nothing of it."""
 
     def __post_init__(self) -> None:
         # Lists become tuples, so that parameters can key the caches of design work.
-        for name in ("nodes", "edge_loss", "face_loss"):
+        for name in ("nodes", "edge_loss", "face_loss", "reactions"):
             object.__setattr__(self, name, tuple(getattr(self, name)))
         require(len(self.edge_loss) == 4, "edge_loss needs four values")
         require(len(self.face_loss) == 2, "face_loss needs two values")
@@ -122,15 +128,16 @@ class CellParameters:
         )
         require(0 <= self.initial_soc <= 1, f"initial_soc is {self.initial_soc}: expected 0 to 1")
         require(self.min_voltage < self.max_voltage, "the lower voltage limit must be the smaller")
-        if self.heat_map is not None:
-            rows = tuple(tuple(map(float, row)) for row in self.heat_map)
-            require(
-                len({len(row) for row in rows}) == 1, "the heat map's rows must be equally long"
-            )
-            object.__setattr__(self, "heat_map", rows)
-            table = np.array(rows)
-            require(np.all(np.isfinite(table) & (table >= 0)), "the heat map must not be negative")
-            require(table.any(), "the heat map is zero everywhere")
+        for name, words in (("heat_map", "the heat map"), ("face_loss_map", "the face loss map")):
+            if getattr(self, name) is not None:
+                rows = tuple(tuple(map(float, row)) for row in getattr(self, name))
+                require(
+                    len({len(row) for row in rows}) == 1, f"{words}'s rows must be equally long"
+                )
+                object.__setattr__(self, name, rows)
+                table = np.array(rows)
+                require(np.all(np.isfinite(table) & (table >= 0)), f"{words} must not be negative")
+                require(table.any(), f"{words} is zero everywhere")
         _ = self.grid
 
     @cached_property
@@ -145,10 +152,18 @@ class CellParameters:
     @cached_property
     def heat_shares(self) -> Array:
         """Each node's part of the cell's own heat. They sum to 1."""
+        return self._shares(self.heat_map)
+
+    @cached_property
+    def face_shares(self) -> Array:
+        """Each node's part of the loss through the faces. They sum to 1."""
+        return self._shares(self.face_loss_map)
+
+    def _shares(self, given: HeatMap | None) -> Array:
         grid = self.grid
-        if self.heat_map is None:
+        if given is None:
             return grid.volume_shares
-        table = np.array(self.heat_map)
+        table = np.array(given)
         relative = _resampler(len(table), grid.ny) @ table @ _resampler(table.shape[1], grid.nx).T
         shares: Array = relative.ravel() * grid.volume_shares
         return read_only(shares / float(shares.sum()))

@@ -2,23 +2,34 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from operator import itemgetter
-from typing import Any, TypeAlias
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
-from hotzone.blocks.cell.circuit import Circuit, Operation, Terminals, Value, parts
-from hotzone.blocks.cell.heating import Heating, once, plain
+from hotzone.blocks.cell.circuit import (
+    MAX_STEP,
+    Circuit,
+    Flow,
+    Given,
+    Operation,
+    Terminals,
+    Value,
+    parts,
+    present,
+)
+from hotzone.blocks.cell.cooling import Cooling, lost, two_stage_step
+from hotzone.blocks.cell.heating import Heating, once, plain, total
 from hotzone.blocks.cell.modes import Modes
-from hotzone.blocks.core import Array, Block, Signals, State, Steps
+from hotzone.blocks.cell.self_heating import SelfHeating
+from hotzone.blocks.cell.sequencer import PORTS, Sequencer
+from hotzone.blocks.cell.sweeps import HIDDEN
+from hotzone.blocks.core import Array, Block, Port, Signals, State, Steps, held
 from hotzone.blocks.lean import plain_inputs
+from hotzone.blocks.sources.protocol import Protocol
 
-Given: TypeAlias = dict[str, Value]
-"""The inputs of one step."""
-
-FAULT_PORTS = ("fault_power", "external_power", "short_conductance")
-_MOST_LEAN_PARTS = 16
-_faults = itemgetter(*FAULT_PORTS)
+FAULT_PORTS = ("fault_power", "external_power", "short_conductance", "series_resistance")
+_LONGEST_LEAN_STEP = 16.0
 
 
 @dataclass(frozen=True)
@@ -27,20 +38,45 @@ class PlantDesign:
 
     circuit: Circuit
     modes: Modes
+    cooling: Cooling
     reference: float
     """The initial temperature, from which the modes count."""
-    max_step: float
+    conducting_step: float = MAX_STEP
+    """The longest part of a step that the stack and the wiring allow."""
+    protocol: Protocol | None = None
+    busbar: Value = 0.0
+    """The ohms in series with a cell, at the nodes that they heat."""
 
+    @cached_property
+    def cells(self) -> int | None:
+        """None for a lone cell, whose arrays have no axis for cells."""
+        return next(iter(np.shape(self.circuit.capacity_factors)), None)
 
-@dataclass(slots=True)
-class Flow:
-    """The circuit at one instant."""
+    @cached_property
+    def max_step(self) -> float:
+        holds = self.protocol and any(step.voltage for step in self.protocol.steps)
+        return min(self.conducting_step, self.circuit.holding_step if holds else MAX_STEP)
 
-    terminals: Terminals
-    cells: Operation
-    mean_temperature: Value
-    delivered: float
-    limit: float
+    @cached_property
+    def reactions(self) -> SelfHeating | None:
+        cell = self.circuit.cell
+        return SelfHeating(cell, self.cells or 1) if cell.reactions else None
+
+    @property
+    def optional_outputs(self) -> tuple[Port, ...]:
+        reported = self.reactions.ports(self.cells) if self.reactions else ()
+        return (PORTS if self.protocol else ()) + reported
+
+    def check(self, series: int) -> None:
+        if self.protocol is not None:
+            low, high = self.circuit.cell.min_voltage, self.circuit.cell.max_voltage
+            whole = "pack" if self.cells else "cell"
+            self.protocol.require_within(series * low, series * high, whole)
+        _ = self.max_step
+
+    def longest_part(self, set_voltage: float, cooling: float) -> float:
+        longest = min(self.max_step, self.cooling.at(cooling)[1])
+        return min(longest, self.circuit.holding_step) if set_voltage > 0 else longest
 
 
 class Plant(Block):
@@ -49,18 +85,26 @@ class Plant(Block):
     design: PlantDesign
 
     def initial_state(self) -> State:
-        charge = self.design.circuit.initial_state()
-        modes = np.zeros(charge["soc"].shape + self.design.modes.rates.shape)
-        return {"modes": modes, **charge, "limit": np.array(0.0)}
+        design, charge = self.design, self.design.circuit.initial_state()
+        return {
+            "modes": np.zeros(charge["soc"].shape + design.modes.rates.shape),
+            **charge,
+            "limit": np.array(0.0),
+            **(Sequencer.initial_state() if design.protocol else {}),
+            **(design.reactions.initial_state() if design.reactions else {}),
+        }
 
     def step(self, t: float, dt: float, *args: Any, **inputs: Any) -> Mapping[str, Any]:
         given = plain_inputs(self, dt, args, inputs)
-        if given is None or dt > _MOST_LEAN_PARTS:
+        if given is None or dt > _LONGEST_LEAN_STEP:
             return super().step(t, dt, *args, **inputs)
         return self.row(t, dt, given, self.heating(given))
 
     def advance(self, t: Array, dt: Steps, **inputs: Array) -> Signals:
-        return self._rows(t, dt, inputs)
+        # A caller may know only the ports of an earlier release.
+        missing = (port for port in self.inputs if port.name not in inputs)
+        starts = {p.name: held(np.full(p.shape, p.start), len(t)) for p in missing}
+        return self._rows(t, dt, inputs | starts)
 
     def _rows(self, t: Array, dt: Steps, inputs: Signals) -> Signals:
         count, given = len(t), {name: once(rows) for name, rows in inputs.items()}
@@ -76,41 +120,79 @@ class Plant(Block):
 
     def row(self, t: float, dt: float, given: Given, heating: Heating) -> dict[str, Value]:
         """One step, unchecked."""
-        design, state, count = self.design, self.state, parts(dt, self.design.max_step)
-        for part in range(count):
+        design = self.design
+        longest = design.longest_part(given.get("set_voltage", 0.0), given["cooling"])
+        count = 1 if dt <= longest else parts(dt, longest)
+        dt /= count
+        if design.protocol is None:
             flow = self.solve(given, heating)
+            shown = self.show(flow, given)
+            self._move(t, dt, given, flow, heating)
+            for part in range(1, count):
+                self._move(t + part * dt, dt, given, self.solve(given, heating), heating)
+            return shown
+        sequencer = Sequencer(design.protocol, self.state)
+        solve, move = partial(self.solve, heating=heating), partial(self._move, heating=heating)
+        for part in range(count):
+            flow = sequencer.begin(given, solve)
             if not part:
                 shown = self.show(flow, given)
-            state["modes"] = self._conduct(dt / count, heating, flow.cells, given)
-            design.circuit.drain(state, flow.cells.drawn, dt / count)
-            state["limit"] = flow.limit  # type: ignore[assignment]
+                sequencer.show(shown, is_seen=not given.get(HIDDEN))
+            sequencer.follow(t + part * dt, dt, given, flow, solve, move)
         return shown
 
     def heating(self, given: Given) -> Heating:
-        return Heating(self.design.modes, *_faults(given))
+        design, series = self.design, given["series_resistance"]
+        if present(series):
+            series = np.maximum(series, 0.0)
+        faults = given["fault_power"], given["external_power"], given["short_conductance"]
+        return Heating(design.modes, *faults, series + design.busbar)
 
     def solve(self, given: Given, heating: Heating) -> Flow:
         raise NotImplementedError
 
     def show(self, flow: Flow, given: Given) -> dict[str, Value]:
-        soc = plain(self.state["soc"])
-        return {
-            "temperature": self.design.modes.to_nodes(self.state["modes"]) + self.design.reference,
+        design, state, soc = self.design, self.state, plain(self.state["soc"])
+        temperature = design.modes.to_nodes(state["modes"])
+        temperature += design.reference
+        shown = {
+            "temperature": temperature,
             "mean_temperature": flow.mean_temperature,
             "voltage": flow.cells.voltage,
             "soc": soc * ((soc > 0) & (soc < 1)) + (soc >= 1),
-            "delivered_current": flow.delivered,
+            "delivered_current": 0.0 if flow.limit else flow.asked,
             "limit": flow.limit,
             "heat": flow.cells.heat,
+            "unmet_power": flow.unmet_power,
         }
+        return shown | design.reactions.show(state, design.cells) if design.reactions else shown
 
     def _terminals(self, heating: Heating, is_fed: Value) -> tuple[Value, Terminals]:
         """Each cell's mean temperature, and what it shows."""
         state, design = self.state, self.design
         mean = design.reference + plain(state["modes"].dot(design.modes.uniform))
         charge = design.circuit.look_up(plain(state["soc"]), plain(state["rc_voltage"]))
-        return mean, design.circuit.terminals(charge, mean, heating.conductance, is_fed)
+        faults = heating.conductance, heating.resistance
+        return mean, design.circuit.terminals(charge, mean, *faults, is_fed)
+
+    def _move(self, t: float, dt: float, given: Given, flow: Flow, heating: Heating) -> None:
+        design, state = self.design, self.state
+        z = self._conduct(dt, heating, flow.cells, given)
+        if design.reactions:
+            z = design.reactions.react(
+                state, design.modes, design.reference, state["modes"], z, t, dt
+            )
+        state["modes"], state["limit"] = z, flow.limit  # type: ignore[assignment]
+        design.circuit.drain(state, flow.cells.drawn, dt)
 
     def _conduct(self, dt: float, heating: Heating, at: Operation, given: Given) -> Value:
         """The modes after `dt`."""
-        raise NotImplementedError
+        forcing = total(heating.terms(at, given["ambient"] - self.design.reference))
+        return self._cooled(*self.design.modes.discretise(dt), forcing, given)
+
+    def _cooled(self, decay: Array, gain: Array, forcing: Array, given: Given) -> Array:
+        design, z = self.design, self.state["modes"]
+        if (loss := design.cooling.at(given["cooling"])[0]) is None:
+            return np.asarray(decay * z + gain * forcing)
+        exchange = partial(lost, design.modes, loss, ambient=given["ambient"] - design.reference)
+        return two_stage_step(decay, gain, z, forcing, exchange)

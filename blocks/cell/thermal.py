@@ -17,6 +17,8 @@ class ThermalPlant(Block):
     Update:  z ← decay·z + gain·(heat, faults and ambient, projected on the modes)
     Output:  temperature = initial temperature + shapes·z
     Initial: z = 0, a uniform cell at `initial_temperature` (the ambient if not given)
+
+    This is the linear plate. A `face_loss_map` and `reactions` act only in a `Cell` or a `Pack`.
     """
 
     def __init__(

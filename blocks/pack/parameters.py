@@ -3,12 +3,12 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from hotzone.blocks.cell.parameters import EDGES as EDGES
 from hotzone.blocks.cell.parameters import POUCH_10AH, CellParameters, Edge
 from hotzone.blocks.checks import require, require_non_negative, require_positive
 
 MAX_CELLS = 5_000
 MAX_PACK_NODES = 600_000
-EDGES = ("left", "right", "bottom", "top")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +40,11 @@ class PackParameters:
     """Each cell's capacity over that of `cell`. None: all are 1."""
     resistance_factors: tuple[float, ...] | None = None
     """The same for both resistances."""
+    initial_socs: tuple[float, ...] | None = None
+    """Each cell's own state of charge at the start. None: that of `cell`."""
+    busbar_resistance: float = 0.0
+    """In series with each cell, inside its group's voltage. It heats the cell at `busbar_edge`."""
+    busbar_edge: Edge = "top"
 
     def __post_init__(self) -> None:
         require(min(self.series, self.parallel) >= 1, "series and parallel must be 1 or more")
@@ -50,14 +55,21 @@ class PackParameters:
             f"the cells have {nodes:,} nodes in all, over the limit of {MAX_PACK_NODES:,}: "
             "use a coarser grid",
         )
-        require_non_negative(contact=self.contact)
-        for name in ("capacity_factors", "resistance_factors"):
+        require_non_negative(contact=self.contact, busbar_resistance=self.busbar_resistance)
+        require(
+            self.busbar_edge in EDGES,
+            f"busbar_edge is {self.busbar_edge!r}: expected one of {EDGES}",
+        )
+        for name in ("capacity_factors", "resistance_factors", "initial_socs"):
             if (given := getattr(self, name)) is not None:
                 object.__setattr__(self, name, tuple(map(float, given)))
                 count = len(given)
                 require(count == self.cells, f"{name} has {count} entries, for {self.cells} cells")
-                for factor in given:
-                    require_positive(**{name: factor})
+                for value in given:
+                    if name == "initial_socs":
+                        require(0 <= value <= 1, f"initial_socs holds {value}: expected 0 to 1")
+                    else:
+                        require_positive(**{name: value})
 
     @property
     def cells(self) -> int:

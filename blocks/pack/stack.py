@@ -14,18 +14,14 @@ import math
 import numpy as np
 from scipy.linalg.blas import dtbsv
 
-from hotzone.blocks.cell.circuit import MAX_STEP
+from hotzone.blocks.cell.circuit import MAX_STEP, MIN_STEP
 from hotzone.blocks.cell.circuit import parts as parts
-from hotzone.blocks.cell.grid import Grid, axis_shares
+from hotzone.blocks.cell.cooling import STEP_SHARE, lost, two_stage_step
+from hotzone.blocks.cell.cooling import edge_shares as edge_shares
 from hotzone.blocks.cell.modes import Modes
-from hotzone.blocks.cell.parameters import Edge
 from hotzone.blocks.checks import require
 from hotzone.blocks.core import Array
 from hotzone.blocks.pack.parameters import EDGES, ColdPlate, PackParameters
-
-MIN_STEP = 1e-3
-STEP_SHARE = 0.1
-"""A step lasts at most this share of the exchange's quickest time constant."""
 
 
 class Coolant:
@@ -79,7 +75,7 @@ class Stack:
         )
         self.quickest, self.from_ambient = quickest, self.modes.from_ambient
 
-    def exchange(self, z: Array, ambient: float, inlet: float) -> Array:
+    def exchange(self, z: Array, ambient: float, inlet: float, cooling: float = 1.0) -> Array:
         """dz/dt from the neighbours, the end faces, and the coolant's excess over the ambient."""
         flow = np.empty((len(z) + 1, z.shape[1]))
         outside = ambient * self.modes.uniform
@@ -89,26 +85,28 @@ class Stack:
         change = flow[1:] - flow[:-1]
         if self.coolant is not None:
             excess = self.coolant.temperatures(z, inlet)[0] - ambient
-            change += excess[:, None] * self.coolant.forcing
+            change += excess[:, None] * (
+                self.coolant.forcing if cooling == 1 else cooling * self.coolant.forcing
+            )
         return change
 
-    def step(self, z: Array, dt: float, forcing: Array, ambient: float, inlet: float) -> Array:
-        """z after `dt`, which is at most `max_step`. `forcing` is dz/dt from heat and ambient."""
-        decay, gain = self.modes.discretise(dt)
-        first = self.exchange(z, ambient, inlet)
-        guess: Array = forcing + first
-        guess *= gain
-        guess += decay * z
-        change = self.exchange(guess, ambient, inlet)
-        change -= first
-        change *= gain / 2
-        guess += change
-        return guess
+    def step(
+        self,
+        z: Array,
+        dt: float,
+        forcing: Array,
+        ambient: float,
+        inlet: float,
+        cooling: float = 1.0,
+        loss: Array | None = None,
+    ) -> Array:
+        """z after `dt`, which is at most `max_step`. `forcing` is dz/dt from heat and ambient.
 
+        `cooling` scales the cold plate's conductance and its flow alike. `loss` is `Cooling`'s.
+        """
 
-def edge_shares(grid: Grid, edge: Edge) -> Array:
-    """Each node's part of an edge's length."""
-    shares, index = np.zeros((grid.ny, grid.nx)), EDGES.index(edge)
-    lines = shares.T if index < 2 else shares
-    lines[-(index % 2)] = axis_shares(lines.shape[1])
-    return shares.ravel()
+        def exchange(z: Array) -> Array:
+            change = self.exchange(z, ambient, inlet, cooling)
+            return change if loss is None else change + lost(self.modes, loss, z, ambient)
+
+        return two_stage_step(*self.modes.discretise(dt), z, forcing, exchange)

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from hotzone.blocks.cell.circuit import MAX_STEP, Circuit, Demand, Value, next_limit
+from hotzone.blocks.cell.circuit import MAX_STEP, MIN_STEP, Circuit, Demand, Value, next_limit
 from hotzone.blocks.checks import require
 from hotzone.blocks.core import Array, read_only
 from hotzone.blocks.pack.parameters import PackParameters
-from hotzone.blocks.pack.stack import MIN_STEP
 
 
 class Wiring:
@@ -17,7 +16,9 @@ class Wiring:
             read_only(np.array(factors or np.ones(pack.cells)))
             for factors in (pack.capacity_factors, pack.resistance_factors)
         )
-        self.pack, self.circuit = pack, Circuit(pack.cooled_cell, capacity, resistance)
+        socs = np.array(pack.initial_socs or np.full(pack.cells, pack.cell.initial_soc))
+        offsets = read_only(socs - pack.cell.initial_soc)
+        self.pack, self.circuit = pack, Circuit(pack.cooled_cell, capacity, resistance, offsets)
         self.max_step = min(self.circuit.levelling_step if pack.parallel > 1 else np.inf, MAX_STEP)
         require(
             self.max_step >= MIN_STEP,
@@ -32,17 +33,20 @@ class Wiring:
 
     def solve(
         self, demand: Demand, limit: float, source: Array, resistance: Array, soc: Array
-    ) -> tuple[Array, float, float]:
-        """Each cell's current, the pack's, and the limit, from what the cells show."""
+    ) -> tuple[Array, float, float, float, float]:
+        """Each cell's current, and then the fields of a `Flow` from `asked` to `unmet_power`."""
         parallel, group_source, group_resistance = self.pack.parallel, source, resistance
         if parallel > 1:
             group_resistance = 1 / self.in_group(1 / resistance)
             group_source = self.in_group(source / resistance) * group_resistance
-        whole = (float(each.sum()) / parallel for each in (group_source, group_resistance))
-        asked = demand.amperes(*whole) if demand.power or demand.voltage else demand.current
-        voltage, worst = group_source - group_resistance * asked, "min" if asked > 0 else "max"
-        extremes = float(getattr(voltage, worst)()), float(getattr(soc, worst)())
+        whole = float(group_source.sum()) / parallel, float(group_resistance.sum()) / parallel
+        delivered = asked = demand.amperes(*whole)
+        voltage, worst = (
+            group_source - group_resistance * asked,
+            np.minimum if asked > 0 else np.maximum,
+        )
+        extremes, unmet = (float(worst.reduce(voltage)), float(worst.reduce(soc))), 0.0
         if limit := next_limit(self.pack.cell, limit, asked, *extremes):
-            asked, voltage = 0.0, group_source
-        shares = (source - voltage) / resistance if parallel > 1 else np.full(len(soc), asked)
-        return shares, asked, limit
+            delivered, voltage, unmet = 0.0, group_source, demand.watts
+        shares = (source - voltage) / resistance if parallel > 1 else np.full(len(soc), delivered)
+        return shares, asked, whole[0] - whole[1] * asked, limit, unmet

@@ -12,27 +12,34 @@ from hotzone.blocks.checks import require
 from hotzone.blocks.core import Array, Block, Signals, Steps, distinct, held, read_only
 from hotzone.blocks.sources.waveform import Waveform
 
+_CIRCUIT_FAULTS = {"short": "short_conductance", "connection": "series_resistance"}
+
 
 @dataclass(frozen=True)
 class Fault:
-    """Extra heat in watts, or an internal short whose waveform is its conductance in siemens."""
+    """Extra heat in watts, an internal short in siemens, or a loose connection in ohms."""
 
     waveform: Waveform
     place: Place | None = None
     """None is outside heat, spread evenly over a face."""
-    kind: Literal["heat", "short"] = "heat"
+    kind: Literal["heat", "short", "connection"] = "heat"
 
     def __post_init__(self) -> None:
-        if self.kind == "short":
-            require(self.place is not None, "a short needs a place")
+        if self.kind != "heat":
+            require(
+                self.kind in _CIRCUIT_FAULTS,
+                f"kind is {self.kind!r}: expected heat, short or connection",
+            )
+            require(self.place is not None, f"a {self.kind} needs a place")
             never_negative = self.waveform.values.min() >= 0 and self.waveform.slope >= 0
-            require(never_negative, "a short's conductance must not be negative")
+            size = self.port.partition("_")[2]
+            require(never_negative, f"a {self.kind}'s {size} must not be negative")
 
     @property
     def port(self) -> str:
         """The injector's output that carries this fault."""
-        if self.kind == "short":
-            return "short_conductance"
+        if self.kind != "heat":
+            return _CIRCUIT_FAULTS[self.kind]
         return "external_power" if self.place is None else "fault_power"
 
 
@@ -47,6 +54,7 @@ class Injector(Block):
     """Sums faults onto the nodes of one cell (`cells` is None), or of many in turn.
 
     Output: each fault's waveform at t, times its place's weights. There is no state.
+    `series_resistance` is there only with a loose connection.
     """
 
     def __init__(self, grid: Grid, cells: int | None, faults: Sequence[tuple[int, Fault]]) -> None:
@@ -57,7 +65,9 @@ class Injector(Block):
             elements = slice((cell - 1) * len(shares), cell * len(shares))
             placed.append(PlacedFault(fault, elements, read_only(shares)))
         self.design = tuple(placed)
-        self.outputs = plant_ports("fault_power external_power short_conductance", grid.size, cells)
+        names = "fault_power external_power short_conductance"
+        names += " series_resistance" * any(fault.kind == "connection" for _, fault in faults)
+        self.outputs = plant_ports(names, grid.size, cells)
 
     def breakpoints(self, start: float, stop: float) -> Array:
         points = [each.fault.waveform.breakpoints(start, stop) for each in self.design]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +12,11 @@ from hotzone.blocks.checks import require, require_positive
 from hotzone.blocks.core import TIME_TOLERANCE, Array, held, read_only
 
 MIN_PERIOD = 1e-3
+RAMP_PIECES = read_only(np.array([float(f"1e{power}") for power in range(-1, 8)]))
+RAMP_LENGTHS = read_only(RAMP_PIECES * 1e4)
+"""A ramp is held over pieces: the first whose length here is above the ramp's. So a piece is at
+most a thousandth of a ramp that takes over 100 s, whatever the sample time."""
+_MOST_PIECES = 20_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,15 +135,43 @@ class Waveform:
         return held(values[0], len(times)) if values.min() == values.max() else values
 
     def breakpoints(self, start: float, stop: float) -> Array:
-        """The times in [start, stop] at which the value jumps or turns."""
+        """The times in [start, stop] at which the value jumps or turns, and a ramp's pieces."""
         low, high = max(start, self.start) - self.start, min(stop, self.stop) - self.start
+        cycles: Array = np.zeros(1)
         if self.period is None:
             inside = self.times[
                 np.searchsorted(self.times, low) : np.searchsorted(self.times, high, side="right")
             ]
         else:
-            cycles = np.arange(math.floor(low / self.period), math.floor(high / self.period) + 1)
-            inside = np.add.outer(cycles * self.period, np.append(0.0, self.times)).ravel()
+            first, last = math.floor(low / self.period), math.floor(high / self.period)
+            cycles = np.arange(first, last + 1, dtype=float) * self.period
+            inside = np.add.outer(cycles, np.append(0.0, self.times)).ravel()
             inside = inside[(inside >= low) & (inside <= high)]
-        points = np.concatenate([[self.start], inside + self.start, [self.stop]])
+        pieces = self._pieces(low, high, cycles) if self.linear or self.slope else np.empty(0)
+        points = np.concatenate([[self.start], inside + self.start, pieces, [self.stop]])
         return points[(points >= start) & (points <= stop)]
+
+    @cached_property
+    def piece_lengths(self) -> Array:
+        """For the stretch after each point; infinite where the value does not change along it."""
+        rises, lengths = np.abs(np.diff(self.values)) * self.linear, np.diff(self.times)
+        whole = lengths * np.ptp(self.values) / np.maximum(rises, 1e-200)
+        pieces = np.append(RAMP_PIECES, np.inf)[np.searchsorted(RAMP_LENGTHS, whole, side="right")]
+        return read_only(
+            np.append(np.where((rises > 0) & (pieces < lengths), pieces, np.inf), np.inf)
+        )
+
+    def _pieces(self, low: float, high: float, cycles: Array) -> Array:
+        """They lie on round times, and so on the samples where those are as fine."""
+        sloped = np.flatnonzero(self.piece_lengths < np.inf)
+        begins, ends = (np.add.outer(cycles, self.times[sloped + i]).ravel() for i in (0, 1))
+        pieces = np.tile(self.piece_lengths[sloped], len(cycles))
+        if self.slope:
+            begins = np.concatenate([begins, [0.0], RAMP_LENGTHS[:-1]])
+            ends, pieces = np.append(ends, RAMP_LENGTHS), np.append(pieces, RAMP_PIECES)
+        firsts = np.ceil((self.start + np.maximum(begins, low)) / pieces)
+        lasts = np.floor((self.start + np.minimum(ends, high)) / pieces)
+        counts = np.maximum(lasts - firsts + 1, 0).astype(np.int64)
+        require(counts.sum() <= _MOST_PIECES, f"its ramps need over {_MOST_PIECES:,} steps")
+        numbers = np.arange(counts.sum()) + np.repeat(firsts - (counts.cumsum() - counts), counts)
+        return np.asarray(numbers * np.repeat(pieces, counts))

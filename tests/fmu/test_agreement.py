@@ -176,7 +176,7 @@ def test_a_fine_grid_keeps_to_separable_shapes(tmp_path):
     inputs = {"current": 30, "fault_power": 3 * block.parameters.grid.weights((0.02, 0.1))}
     found = exported_now(block, tmp_path, ("native", 3)).span([0, 5, 10], 5, **inputs)
     assert_same_signals(found, block.span([0, 5, 10], 5, **inputs))
-    assert (tmp_path / "block.fmu").stat().st_size < 500_000
+    assert (tmp_path / "block.fmu").stat().st_size < 700_000  # dense shapes would take 230 MB
 
 
 @needs_compiler

@@ -189,13 +189,15 @@ def inputs_for(name, t):
     random, count = np.random.default_rng(1), len(t)
     current = np.where(t % 30 < 12, 50.0, -40.0) + random.normal(0, 2, count)
     ambient = 296 + np.sin(t)
+    demand = {"power": current / 20, "set_voltage": 0 * t, "load_factor": 1 - 0.1 * (t % 2 > 1.5)}
     if name in ("cell", "face_cell", "pack"):
         cells = (PACK.cells,) if name == "pack" else ()
         some = random.random((count, GRID.size * sum(cells or [1]))) < 0.1
         faces = {f"{face}_temperature": random.normal(300, 3, some.shape) for face in FACES}
         own = {
             "face_cell": faces | {"coolant_temperature": ambient - 5, "fed": 1.0 * (t % 1 > 0.5)},
-            "pack": {"coolant_inlet": ambient - 5, "current": 2 * current},
+            "cell": demand,
+            "pack": demand | {"coolant_inlet": ambient - 5, "current": 2 * current},
         }
         return {
             "current": current,
@@ -203,6 +205,7 @@ def inputs_for(name, t):
             "fault_power": some * 2.0,
             "external_power": random.random((count, *cells)),
             "short_conductance": np.roll(some, 1, axis=1) * np.sin(t)[:, None] * 0.1,
+            "series_resistance": np.roll(some, 2, axis=1) * np.cos(t)[:, None] * 1e-4,
         } | own.get(name, {})
     if name in ("sensors", "pack_sensors"):
         nodes = GRID.size * (PACK.cells if name == "pack_sensors" else 1)
@@ -220,7 +223,7 @@ def inputs_for(name, t):
         each = random.uniform(0.9, 1.1, (3, count, PACK.cells))
         soc = np.clip(0.5 - 0.5 * np.sin(t / 5)[:, None] * each[2], 0, 1)
         sources = {"source_voltage": 3.5 * each[0], "source_resistance": 0.005 * each[1]}
-        return sources | {"current": current, "soc": soc}
+        return sources | demand | {"current": current, "soc": soc}
     if name == "channel":
         edges = random.normal(300, 3, (count, PACK.cells))
         return {"coolant_inlet": ambient, "edge_temperature": edges}

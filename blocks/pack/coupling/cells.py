@@ -5,11 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from hotzone.blocks.cell.circuit import MAX_STEP, SOC_TOLERANCE, Circuit, Operation, Value
+from hotzone.blocks.cell.circuit import SOC_TOLERANCE, Circuit, Flow, Given, Operation, Value
+from hotzone.blocks.cell.cooling import Cooling
 from hotzone.blocks.cell.heating import Heating, total
 from hotzone.blocks.cell.modes import Modes, exact_step
 from hotzone.blocks.cell.parameters import CellParameters
-from hotzone.blocks.cell.plant import Flow, Given, Plant, PlantDesign
+from hotzone.blocks.cell.plant import Plant, PlantDesign
 from hotzone.blocks.cell.ports import plant_ports
 from hotzone.blocks.checks import require
 from hotzone.blocks.core import Array, Port
@@ -27,10 +28,14 @@ class Cells(Plant):
 
     def __init__(self, pack: Pack, circuit: Circuit, face_loss: Array, contact: Array) -> None:
         cell, self.contact, self.coolant = circuit.cell, contact, pack.stack.coolant
-        modes = Modes(replace(cell, face_loss=(0, 0)))
-        self.design = PlantDesign(circuit, modes, pack.initial_temperature, MAX_STEP)
+        # Many cells share their modes, so what differs between them stays out of those.
+        shared = face_loss if face_loss.ndim == 1 else np.zeros(2)
+        modes = Modes(replace(cell, face_loss=shared.tolist()))
+        cooling, first = Cooling(modes, face_loss.sum(-1)[..., None]), pack.initial_temperature
+        self.design = PlantDesign(circuit, modes, cooling, first, busbar=pack.design.busbar)
         per_area = cell.heat_capacity / (cell.width * cell.height)
-        self.faces, self.links = face_loss.sum(-1)[..., None] / per_area, contact / per_area
+        self.faces = (face_loss - shared).sum(-1)[..., None] / per_area
+        self.links = contact / per_area
         if pack.parameters.cold_plate is not None:
             self.coolant = Coolant(pack.parameters.cold_plate, modes, 1)
 
@@ -43,35 +48,28 @@ class Cells(Plant):
         held = modes.to_modes(warming * modes.cell.grid.volume_shares)
         held += (given["ambient"] - reference) * self.faces * modes.uniform
         if self.coolant is not None:
-            excess = given["coolant_temperature"] - given["ambient"]
+            excess = (given["coolant_temperature"] - given["ambient"]) * max(given["cooling"], 0.0)
             held += np.multiply.outer(excess, self.coolant.forcing)
         return super().row(t, dt, given | {"held": held}, heating)
 
     def solve(self, given: Given, heating: Heating) -> Flow:
         is_fed = (self.state["soc"] > SOC_TOLERANCE) | (given["fed"] > 0)
         mean, terminals = self._terminals(heating, is_fed)
-        return Flow(terminals, terminals.at(given["current"]), mean, given["current"], 0.0)
+        return Flow(terminals, terminals.at(given["current"]), mean, 0.0, 0.0, 0.0, 0.0, 0.0)
 
     def _conduct(self, dt: float, heating: Heating, at: Operation, given: Given) -> Value:
         forcing = total(heating.terms(at, given["ambient"] - self.design.reference))
         decay, gain = exact_step(self.design.modes.rates + self.faces, dt)
-        return decay * self.state["modes"] + gain * (forcing + given["held"])
+        return self._cooled(decay, gain, forcing + given["held"], given)
 
     def show(self, flow: Flow, given: Given) -> dict[str, Value]:
         shown = super().show(flow, given)
-        del shown["delivered_current"], shown["limit"]
+        del shown["delivered_current"], shown["limit"], shown["unmet_power"]
         if self.coolant is not None:
             edge = self.state["modes"] @ self.coolant.edge
             shown["edge_temperature"] = self.design.reference + edge
         source, resistance = flow.terminals.source, flow.terminals.resistance
         return shown | {"source_voltage": source, "source_resistance": resistance}
-
-
-def faces(pack: Pack) -> tuple[Array, Array]:
-    """Each cell's loss and contact at its two faces. The stack's ends face the ambient."""
-    given = pack.parameters
-    is_end = np.arange(given.cells)[:, None] == [0, given.cells - 1]
-    return is_end * np.array(given.cell.face_loss), ~is_end * float(given.contact)
 
 
 class FaceCell(Cells):
@@ -97,7 +95,8 @@ class FaceCell(Cells):
             Port("front_temperature", "K", "Each node of the cell before this one", nodes, first),
             Port("back_temperature", "K", "Each node of the cell after this one", nodes, first),
         )
-        short, both = ("short_conductance", "fed"), ("current", "short_conductance", "fed")
+        short = ("short_conductance", "fed", "series_resistance")
+        both = ("current", *short)
         self.outputs = (
             *plant_ports("temperature mean_temperature voltage soc heat", nodes, now=both),
             Port("source_voltage", "V", "Terminal voltage at no current", depends_on=short),
@@ -107,17 +106,20 @@ class FaceCell(Cells):
             under, edge = "Coolant under the cell", "Mean of the cooled edge"
             self.inputs += (Port("coolant_temperature", "K", under, start=inlet),)
             self.outputs += (Port("edge_temperature", "K", edge, depends_on=()),)
+        self.inputs += plant_ports("cooling series_resistance", nodes)
+        self.outputs += self.design.optional_outputs
 
     @classmethod
     def of(cls, pack: Pack, index: int, accurate_step: float = math.inf) -> "FaceCell":
         """The pack's cell `index`, counted from 0."""
-        circuit, (loss, contact) = pack.design.circuit, faces(pack)
+        circuit, (loss, contact) = pack.design.circuit, pack.faces
         cell, factor = circuit.cell, float(circuit.resistance_factors[index])
         own = replace(
             cell,
             capacity=cell.capacity * float(circuit.capacity_factors[index]),
             resistance=cell.resistance * factor,
             rc_resistance=cell.rc_resistance * factor,
+            initial_soc=float(np.clip(cell.initial_soc + circuit.soc_offsets[index], 0, 1)),
             face_loss=loss[index].tolist(),
         )
         return cls(pack, own, contact[index], accurate_step)

@@ -5,14 +5,15 @@ from copy import copy
 
 import numpy as np
 
-from hotzone.blocks.cell.heating import Heating
+from hotzone.blocks.cell.cooling import STEP_SHARE
 from hotzone.blocks.core import Array, Block, Port, Signals, State, Steps
 from hotzone.blocks.pack.coupling.bus import Bus
-from hotzone.blocks.pack.coupling.cells import Cells, faces
+from hotzone.blocks.pack.coupling.cells import Cells
 from hotzone.blocks.pack.pack import Pack
-from hotzone.blocks.pack.stack import STEP_SHARE
 
 _WHOLE = "pack."
+_NODAL = ("fault_power", "short_conductance", "series_resistance")
+_DEMAND = ("current", "power", "set_voltage", "load_factor")
 
 
 def longest_steady_step(pack: Pack) -> float:
@@ -34,7 +35,7 @@ class CouplingError(Block):
 
     def __init__(self, pack: Pack, step: float, lag: int) -> None:
         self.pack, self.sample_time, self.lag = copy(pack), step, lag
-        self.cells, self.bus = Cells(pack, pack.design.circuit, *faces(pack)), Bus(pack)
+        self.cells, self.bus = Cells(pack, pack.design.circuit, *pack.faces), Bus(pack)
         self.inputs = pack.inputs
         self.outputs = (Port("error", "K", "Largest difference at any node", relative=True),)
 
@@ -44,10 +45,10 @@ class CouplingError(Block):
             **{_WHOLE + name: value for name, value in pack.items()},
             **self.cells.initial_state(),
             **{name: np.zeros(count) for name in ("current", "fed", "shown_fed")},
-            "asked": np.zeros(self.lag),
+            "asked": np.tile([0.0, 0.0, 0.0, 1.0], (self.lag, 1)),
             "bus_limit": np.array(0.0),
             "coolant_temperature": np.full(count, self.inputs[2].start),
-            "short_conductance": np.zeros(pack["modes"].shape),
+            **{name: np.zeros(pack["modes"].shape) for name in _NODAL},
         }
 
     def advance(self, t: Array, dt: Steps, **inputs: Array) -> Signals:
@@ -64,21 +65,19 @@ class CouplingError(Block):
     def _step_parts(self, t: float, given: Signals) -> Array:
         state, cells, dt = self.state, self.cells, self.sample_time
         # A host reads the outputs after a step, while the inputs are still that step's.
-        before = state | {"fed": state["shown_fed"]}
-        shorts = Heating(cells.design.modes, 0.0, 0.0, state["short_conductance"])
-        shown = cells.show(cells.solve(before, shorts), before)
+        before = given | state | {"fed": state["shown_fed"]}
+        shown = cells.show(cells.solve(before, cells.heating(before)), before)
         temperature: Array = shown["temperature"]
-        state["short_conductance"] = given["short_conductance"].reshape(temperature.shape)
+        state.update({name: given[name].reshape(temperature.shape) for name in _NODAL})
         held = given | state
-        held["fault_power"] = given["fault_power"].reshape(temperature.shape)
         # The ends have no contact, so what rolls round to them does not count.
         held["front_temperature"] = np.roll(temperature, 1, axis=0)
         held["back_temperature"] = np.roll(temperature, -1, axis=0)
         cells.row(t, dt, held, cells.heating(held))
-        queue = np.append(state["asked"], given["current"])
+        queue = np.vstack([state["asked"], [given[name] for name in _DEMAND]])
         self.bus.state["limit"] = state["bus_limit"]
         sources = {port.name: shown[port.name] for port in self.bus.inputs[1:4]}
-        shared = self.bus.step(t, dt, current=queue[0], **sources)
+        shared = self.bus.step(t, dt, **dict(zip(_DEMAND, queue[0], strict=True)), **sources)
         state.update(asked=queue[1:], shown_fed=state["fed"], bus_limit=shared["limit"])
         state.update(current=shared["cell_current"], fed=shared["fed"])
         if (coolant := self.pack.stack.coolant) is not None:

@@ -40,7 +40,7 @@ static void model_step(Model *m, double t, double dt) {
         give_up(m->store, "parallel cells need a source_resistance above 0");
         return;
     }
-    wiring_solve(&m->wiring, (Demand){*m->wiring.current, 0, 0}, is_driven ? m->source_voltage : m->starts,
+    wiring_solve(&m->wiring, wiring_demand(&m->wiring), is_driven ? m->source_voltage : m->starts,
                  resistance, is_driven ? m->soc : m->starts + 2 * cells);
     *m->wiring.latched = *m->wiring.limit;
     mark_fed(m);

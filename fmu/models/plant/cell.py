@@ -5,12 +5,21 @@ from dataclasses import replace
 import numpy as np
 
 from hotzone.blocks.cell.cell import Cell
-from hotzone.blocks.cell.circuit import MAX_STEP, SOC_TOLERANCE, VOLTAGE_TOLERANCE
+from hotzone.blocks.cell.circuit import (
+    HOLDING_STEP,
+    MAX_STEP,
+    MIN_STEP,
+    SOC_TOLERANCE,
+    VOLTAGE_TOLERANCE,
+)
+from hotzone.blocks.cell.cooling import STEP_SHARE
 from hotzone.blocks.cell.modes import Modes
 from hotzone.blocks.cell.parameters import CellParameters
 from hotzone.blocks.cell.plant import PlantDesign
-from hotzone.blocks.pack.stack import MIN_STEP, STEP_SHARE, Coolant
+from hotzone.blocks.pack.stack import Coolant
+from hotzone.blocks.sources.protocol import SHORTEST_CYCLE, Protocol
 from hotzone.fmu.models import Model, Tables, Values
+from hotzone.fmu.models.plant.reactions import reaction_tables
 from hotzone.fmu.variables import TINY, Variable, parameter
 
 _CURVES = ("ocv", "entropic", "resistance_soc_factor", "resistance_temperature_factor")
@@ -56,10 +65,32 @@ def coolant_tables(coolant: Coolant | None) -> Tables:
     return {name: getattr(coolant, name, 0.0) for name in ("effectiveness", "mean_gap")}
 
 
+def _protocol_tables(protocol: Protocol | None) -> Tables:
+    steps = [
+        (*s.inputs.values(), s.duration or np.inf, s.is_conditional, *s.conditions)
+        for s in (protocol.steps if protocol else ())
+    ]
+    return {
+        "protocol_steps": np.array(steps, dtype=float),
+        "protocol_total_steps": protocol.total_steps if protocol else 0,
+        "protocol_shortest_cycle": SHORTEST_CYCLE,
+    }
+
+
 def plant_tables(design: PlantDesign, coolant: Coolant | None) -> Tables:
     """What cells.h and plant.c read, but for the wiring."""
-    least, steepest = design.circuit.levelling
-    return member_tables(design.modes, coolant) | {
+    cell, (least, steepest) = design.circuit.cell, design.circuit.levelling
+    return {
+        **member_tables(design.modes, coolant),
+        **reaction_tables(cell),
+        **_protocol_tables(design.protocol),
+        "soc_offsets": design.circuit.soc_offsets,
+        "busbar": design.busbar + np.zeros(cell.grid.size),
+        "busbar_ohms": np.sum(design.busbar),
+        "face_shares": cell.face_shares,
+        "has_even_faces": design.cooling.is_even,
+        "edge_losses": design.cooling.edges,
+        "holding_step": HOLDING_STEP,
         "capacity_factors": design.circuit.capacity_factors,
         "resistance_factors": design.circuit.resistance_factors,
         "min_step": MIN_STEP,
@@ -100,12 +131,16 @@ def tuned_cell(cell: CellParameters, values: Values) -> CellParameters:
 
 
 def _tables(block: Cell) -> Tables:
-    return plant_tables(block.design, None) | wiring_tables(block.parameters, 1, 1) | {"is_pack": 0}
+    cell, design = block.parameters, block.design
+    states = 0 if design.protocol else cell.grid.size * (1 + len(cell.reactions)) + 2
+    own = {"is_pack": 0, "continuous_states": states}
+    return {**plant_tables(design, None), **wiring_tables(cell, 1, 1), **own}
 
 
 def _tuned(block: Cell, values: Values) -> Cell:
     temperature = float(values["initial_temperature"])
-    return Cell(tuned_cell(block.parameters, values), initial_temperature=temperature)
+    cell = tuned_cell(block.parameters, values)
+    return Cell(cell, initial_temperature=temperature, protocol=block.design.protocol)
 
 
 MODEL = Model(

@@ -12,8 +12,8 @@ typedef struct {
 /* One cell's electrical state. The RC voltage is that for a resistance factor of 1. */
 enum { SOC, RC_VOLTAGE, ELECTRICAL_STATES };
 
-typedef struct { double current, power, voltage; } Demand;
-typedef struct { double source, resistance, own_resistance, other_drop, conductance; } Terminals;
+typedef struct { double current, power, voltage, factor; } Demand;
+typedef struct { double source, resistance, own_resistance, other_drop, conductance, series; } Terminals;
 typedef struct { double current, voltage, drawn, heat, short_voltage; } Operation;
 
 static inline void electrical_bind(Electrical *cell, Store *store) {
@@ -30,23 +30,25 @@ static inline void electrical_bind(Electrical *cell, Store *store) {
 }
 
 static inline double demand_amperes(Demand demand, double source, double resistance) {
-    if (demand.voltage > 0) return (source - demand.voltage) / (resistance + 1e-30);
-    if (demand.power == 0) return demand.current;
-    double left = source - resistance * demand.current, square = left * left - 4 * resistance * demand.power;
-    return demand.current + 2 * demand.power / (square >= 0 && left > 0 ? left + sqrt(square) : 1e-30);
+    if (demand.voltage > 0) return demand.factor * (source - demand.voltage) / (resistance + 1e-30);
+    double current = demand.current * demand.factor, power = demand.power * demand.factor;
+    if (power == 0) return current;
+    double left = source - resistance * current, square = left * left - 4 * resistance * power;
+    return current + 2 * power / (square >= 0 && left > 0 ? left + sqrt(square) : 1e-30);
 }
 
 static inline Terminals electrical_terminals(const Electrical *cell, const double *now, double resistance, double factor,
-                                             double temperature, double conductance) {
+                                             double temperature, double conductance, double series) {
     resistance *= factor * curve_at(&cell->soc_factor, now[SOC]) * curve_at(&cell->temperature_factor, temperature);
     double rc_voltage = factor * now[RC_VOLTAGE], share = conductance ? 1 / (1 + resistance * conductance) : 1;
-    return (Terminals){(curve_at(&cell->ocv, now[SOC]) - rc_voltage) * share, resistance * share, resistance,
-                       rc_voltage - temperature * curve_at(&cell->entropic, now[SOC]), conductance};
+    return (Terminals){(curve_at(&cell->ocv, now[SOC]) - rc_voltage) * share, resistance * share + series, resistance,
+                       rc_voltage - temperature * curve_at(&cell->entropic, now[SOC]), conductance, series};
 }
 
 static inline Operation electrical_operate(const Terminals *at, double current) {
-    double voltage = at->source - at->resistance * current, drawn = current + at->conductance * voltage;
-    return (Operation){current, voltage, drawn, drawn * (drawn * at->own_resistance + at->other_drop), at->conductance ? voltage : 0};
+    double voltage = at->source - at->resistance * current, across = at->conductance ? voltage + at->series * current : 0;
+    double drawn = current + at->conductance * across;
+    return (Operation){current, voltage, drawn, drawn * (drawn * at->own_resistance + at->other_drop), across};
 }
 
 /* Whether the current that is asked for would pass a limit. */

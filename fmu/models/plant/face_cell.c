@@ -4,17 +4,14 @@
 #define MODEL_HAS_OUTPUT
 
 typedef struct {
-    Store *store;
     Cells cell;
-    const double *volume_shares, *contact;
+    const double *contact;
     const double *current, *fed, *front_temperature, *back_temperature, *coolant_temperature;
     double *voltage, *edge_temperature, *warming;
 } Model;
 
 static void model_bind(Model *m, Store *store) {
-    m->store = store;
     cells_bind(&m->cell, store, 1);
-    m->volume_shares = table(store, "volume_shares", m->cell.size);
     m->contact = variable(store, "contact", 2);
     m->current = variable(store, "current", 1);
     m->fed = variable(store, "fed", 1);
@@ -50,22 +47,22 @@ static void model_step(Model *m, double t, double dt) {
     Cells *cell = &m->cell;
     double front = cells_link(cell, m->contact[0]), back = cells_link(cell, m->contact[1]);
     if (dt * (front + back) > 1) {
-        give_up(m->store, "the step is so long that the heat between the cells would swing without bound");
+        give_up(cell->store, "the step is so long that the heat between the cells would swing without bound");
         return;
     }
+    double longest = cells_hold(cell);
+    if (!longest) return;
     /* The heat from the neighbours and the coolant is held over the step. */
-    cells_hold(cell);
     plate_to_nodes(&cell->plate, cell->modes, m->warming);
     for (size_t i = 0; i < cell->size; i++) {
         double own = *cell->initial_temperature + m->warming[i];
-        m->warming[i] = (front * (m->front_temperature[i] - own) + back * (m->back_temperature[i] - own)) * m->volume_shares[i];
+        m->warming[i] = (front * (m->front_temperature[i] - own) + back * (m->back_temperature[i] - own)) * cell->volume_shares[i];
     }
     plate_to_modes(&cell->plate, m->warming, m->warming);
-    double cooling = (*m->coolant_temperature - *cell->ambient) * cell->edge_conductance / *cell->heat_capacity;
+    double cooling = (*m->coolant_temperature - *cell->ambient) * fmax(*cell->cooling, 0) * cell->edge_conductance / *cell->heat_capacity;
     for (size_t i = 0; i < cell->size; i++) cell->background[i] += m->warming[i] + cooling * cell->edge[i];
-    for (double parts = count_parts(dt, cell->max_step), part = 0; part < parts; part++) {
+    for (double parts = count_parts(dt, longest), part = 0; part < parts; part++) {
         operate(m);
-        cells_drain(cell, dt / parts);
-        cells_conduct(cell);
+        cells_move(cell, t + part * (dt / parts), dt / parts, *cell->ambient);
     }
 }

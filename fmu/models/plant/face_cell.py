@@ -10,8 +10,7 @@ from hotzone.fmu.variables import Variable
 
 
 def _tables(block: FaceCell) -> Tables:
-    shares = {"volume_shares": block.parameters.grid.volume_shares}
-    return plant_tables(block.design, block.coolant) | shares
+    return plant_tables(block.design, block.coolant)
 
 
 def _parameters(block: FaceCell) -> list[Variable]:

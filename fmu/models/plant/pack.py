@@ -34,7 +34,11 @@ def member_parameters(
 def _tables(block: Pack) -> Tables:
     pack = block.parameters
     wiring = wiring_tables(pack.cell, pack.series, pack.parallel)
-    return plant_tables(block.design, block.stack.coolant) | wiring | {"is_pack": 1}
+    return (
+        plant_tables(block.design, block.stack.coolant)
+        | wiring
+        | {"is_pack": 1, "continuous_states": 0}
+    )
 
 
 def _parameters(block: Pack) -> list[Variable]:
@@ -44,8 +48,10 @@ def _parameters(block: Pack) -> list[Variable]:
 
 def _tuned(block: Pack, values: Values) -> Pack:
     cell = tuned_cell(block.parameters.cell, values)
-    pack = replace(block.parameters, cell=cell, contact=float(values["contact"]))
-    return Pack(pack, initial_temperature=float(values["initial_temperature"]))
+    socs = np.clip(cell.initial_soc + block.design.circuit.soc_offsets, 0, 1).tolist()
+    pack = replace(block.parameters, cell=cell, contact=float(values["contact"]), initial_socs=socs)
+    first = float(values["initial_temperature"])
+    return Pack(pack, initial_temperature=first, protocol=block.design.protocol)
 
 
 MODEL = Model((Pack,), "plant.c", _tables, _parameters, _tuned)

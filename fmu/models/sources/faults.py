@@ -8,8 +8,6 @@ from hotzone.blocks.sources.faults import FaultInjector, Injector, PlacedFault
 from hotzone.fmu.models import Model, Tables, nonzero_entries
 from hotzone.fmu.models.sources.source import waveform_numbers
 
-_PORTS = ("fault_power", "external_power", "short_conductance")
-
 
 def _shares(placed: PlacedFault) -> Array:
     """A row for each element of its port that the fault reaches: index and share."""
@@ -17,12 +15,16 @@ def _shares(placed: PlacedFault) -> Array:
 
 
 def _tables(block: Injector) -> Tables:
-    parts = [np.empty(0)]
+    parts, ports = [np.empty(0)], [port.name for port in block.outputs]
     for placed in block.design:
-        where = np.array([_PORTS.index(placed.fault.port), len(_shares(placed))], dtype=float)
+        where = np.array([ports.index(placed.fault.port), len(_shares(placed))], dtype=float)
         parts += [waveform_numbers(placed.fault.waveform), where, _shares(placed).ravel()]
-    nodes = block.cells * block.grid.size
-    return {"cells": block.cells, "nodes": nodes, "faults": np.concatenate(parts)}
+    return {
+        "cells": block.cells,
+        "nodes": block.cells * block.grid.size,
+        "faults": np.concatenate(parts),
+        "has_connection": "series_resistance" in ports,
+    }
 
 
 def _used_elements(block: Injector) -> dict[str, set[int]]:

@@ -11,7 +11,7 @@ from hotzone.fmu.models import Model, Tables
 def waveform_numbers(wave: Waveform) -> Array:
     """What waveform.h reads."""
     head = [len(wave.times), wave.linear, wave.start, wave.stop, wave.period or 0.0, wave.slope]
-    return np.concatenate([head, wave.times, wave.values])
+    return np.concatenate([head, wave.times, wave.values, wave.piece_lengths])
 
 
 def _tables(block: Source) -> Tables:
