@@ -10,6 +10,13 @@ FITTED_QUANTITIES = {
 }
 """The name and unit of each quantity that a log may take outside a fit's range."""
 
+_REASONS = {
+    "missing": "it has stopped giving readings",
+    "stuck": "its reading has stopped changing",
+    "jump": "its reading jumped, as no heat would make it",
+    "falling": "its reading keeps falling below the model",
+}
+
 
 def verdict(summary: dict[str, Any]) -> list[str]:
     """Sentences: the headline first, then the alarms, the faults and what happened to the load."""
@@ -81,6 +88,8 @@ def describe_alarm(alarm: dict[str, Any], in_pack: bool) -> str:
     if alarm["kind"] == "sensor" and alarm.get("peak_innovation_K", 0) < 0:
         text += ": it reads colder than the model"
         text += ", which the hot spot can cause" * bool(alarm.get("beside_hot_spot"))
+    elif alarm.get("reason") in _REASONS:
+        text += f": {_REASONS[alarm['reason']]}"
     cleared = alarm["cleared_s"]
     return text + (
         "; still on at the end." if cleared is None else f"; cleared at {seconds(cleared)}."

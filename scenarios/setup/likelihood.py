@@ -24,10 +24,12 @@ _FIELDS = {
     "offset_K": ("offset", 1.0),
     "lag_s": ("lag", 1.0),
     "wander_K": ("wander", 1.0),
+    "flutter_K": ("flutter", 1.0),
     "ambient_K": ("ambient", 1.0),
     "ambient_drift_K_h": ("ambient_drift", 1 / 3600),
     "stray_heat_W": ("stray_heat", 1.0),
     "neighbour_heat": ("extra_heat", 1.0),
+    "deep_faults": ("deep_faults", 1.0),
     "margin": ("margin", 1.0),
 }
 
@@ -35,7 +37,8 @@ _FIELDS = {
 class UncertaintyTable(Section):
     """How far a healthy cell may be from `[cell]`. A key left out comes from the preset."""
 
-    preset: Literal["typical", "well-known"] = "typical"
+    preset: Literal["typical", "bench", "well-known"] = "typical"
+    """A setup for logs that has neither this table nor `duration_s` takes "bench"."""
     heat: Share | None = None
     heat_spread: Share | None = None
     heat_drift: Share | None = None
@@ -46,10 +49,14 @@ class UncertaintyTable(Section):
     offset_K: Amount | None = None
     lag_s: Amount | None = None
     wander_K: Amount | None = None
+    flutter_K: Amount | None = None
+    """Error of each mean of readings that the detector takes, which averaging does not remove."""
     ambient_K: Amount | None = None
     ambient_drift_K_h: Amount | None = None
     stray_heat_W: Amount | None = None
     neighbour_heat: Share | None = None
+    deep_faults: Annotated[float, Field(ge=0, le=0.99)] | None = None
+    """The share of faults taken to lie far from the sensors' face, which blurs their heat."""
     margin: Annotated[float, Field(ge=1, le=MAX_MARGIN)] | None = None
 
     @classmethod

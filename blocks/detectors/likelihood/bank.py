@@ -9,6 +9,7 @@ from hotzone.blocks.core import Array, State, read_only
 from hotzone.blocks.detectors.likelihood.design import HEAT, Design
 from hotzone.blocks.detectors.likelihood.filter import STRETCH, HealthyFilter, Stretch
 from hotzone.blocks.detectors.likelihood.health import Health
+from hotzone.blocks.detectors.likelihood.windows import MEAN, RISE
 
 SLOTS_PER_LEVEL = (1, 2, 4, 4, 3, 2, 2, 1, 1, 1, 1)
 """Level j takes every onset that is an odd multiple of 2^j updates, in this many slots."""
@@ -18,7 +19,7 @@ LARGEST_POWER = 30.0
 USUAL_POWER = 2.0
 """Watts. Above this, each tenfold rise in power is taken to be ten times as rare."""
 SIGNATURE_ERROR = 0.02
-"""The relative error of a signature. It keeps a strong fault's intervals honest."""
+"""The relative error of a signature."""
 _ALIKE, _PROBES_PER_SENSOR = 0.9, 40
 Holders = NDArray[np.intp]
 """For each slot and update, the update of the stretch whose onset has taken that slot, or −1."""
@@ -28,9 +29,10 @@ Holders = NDArray[np.intp]
 def probes_for(design: Design) -> Array:
     """A few columns of causes, such that every source looks like one of them. The jumps end it."""
     healthy, count = HealthyFilter(design, HealthyFilter.initial_state(design)), 20 * STRETCH
-    windows, loads = np.ones((count, design.sensors, 8)), np.zeros((count, design.loads))
+    windows, loads = np.ones((count, design.sensors, RISE + 1)), np.zeros((count, design.loads))
+    windows[:, :, 1:MEAN] = 0.0
     loads[:, HEAT] = 0.03 * design.plate.cell.heat_capacity
-    health = Health(Health.initial_state(design.sensors), 0 * windows[0, :, 0], 0, 1, design.margin)
+    health = Health(design, Health.initial_state(design.sensors), np.zeros(design.sensors), 0.0)
     errors, seen = np.eye(design.states)[:, design.cause_states] @ design.causes, []
     updates = healthy.open_loop(windows, loads, np.zeros(count), health)
     for stretch in list(healthy.through(updates))[10:]:
@@ -43,7 +45,7 @@ def probes_for(design: Design) -> Array:
     gap, most = np.hstack(gaps), _PROBES_PER_SENSOR * design.sensors
     while gap[chosen].min(axis=0).max() > 1 - _ALIKE and len(chosen) < most:
         chosen.insert(0, int(gap[chosen].min(axis=0).argmax()) % len(gap))
-    return read_only(design.causes[:, [design.places, *chosen]].copy())
+    return read_only(design.causes[:, [design.wide, *chosen]].copy())
 
 
 def slot_for(update: int) -> int:
@@ -126,7 +128,9 @@ class Bank:
         A negative ratio rules one out. An old onset stands for a longer stretch of time.
         """
         top = squared.max()
-        weights: Array = np.exp(np.maximum((squared - top) / (2 * tempering(top)), -60.0))
+        weights: Array = np.exp(
+            np.maximum((squared - top) / (2 + 2 * self.design.placing_error**2 * top), -60.0)
+        )
         weights *= squared >= 0
         weights *= np.outer(now - self.onsets, self.design.prior)
         weights /= 1 + np.abs(sizes) / USUAL_POWER

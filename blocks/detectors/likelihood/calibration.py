@@ -34,7 +34,9 @@ def excerpt(detector: LikelihoodDetector, runs: int, reading: Array, **loads: Ar
     dt, count, coarse = detector.sample_time, max(_UPDATES // runs, 100), copy(detector)
     length = max(min(math.ceil(len(reading) / count), int(_LONGEST_PERIOD / dt)), detector.window)
     coarse.window, least = length, replace(detector.uncertainty, margin=1.0)
-    coarse.design = design_for(detector.cell, detector.layout, least, length * dt, False)
+    coarse.design = design_for(
+        detector.cell, detector.layout, least, length * dt, detector.neighbours, detector.doubt
+    )
     coarse.reset()
     rows = slice(count * length)
     _, updates = gather(coarse, reading[rows], **{name: load[rows] for name, load in loads.items()})
@@ -49,7 +51,9 @@ def log_likelihood(
     """Of the readings under the healthy filter, less a constant."""
     total = 0.0
     for period, updates in excerpts:
-        design = Design(detector.cell, detector.layout, uncertainty, period, False)
+        design = Design(
+            detector.cell, detector.layout, uncertainty, period, detector.neighbours, detector.doubt
+        )
         for stretch in HealthyFilter.before(design, updates).through(updates):
             scales = stretch.whiten.diagonal()
             total += np.log(scales[scales > 0]).sum()

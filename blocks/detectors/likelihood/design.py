@@ -1,6 +1,7 @@
 """Every number that the likelihood detector needs, computed once."""
 
 import math
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -9,11 +10,12 @@ from scipy.linalg import block_diag
 from hotzone.blocks.cell.modes import exact_step
 from hotzone.blocks.cell.parameters import CellParameters
 from hotzone.blocks.core import Array, read_only
+from hotzone.blocks.detectors.doubt import NO_DOUBT, ModelDoubt
 from hotzone.blocks.detectors.layout import SensorLayout
 from hotzone.blocks.detectors.likelihood.plate import Plate
 from hotzone.blocks.detectors.likelihood.settings import Uncertainty
 
-HEAT, CURRENT, AMBIENT = range(3)
+HEAT, CURRENT, AMBIENT, DOUBT = range(4)
 """The first loads. The extra heat at each node may follow. Each zone's unknown heat comes last."""
 
 BURST = 10.0
@@ -23,7 +25,15 @@ _MINUTES, _HOUR = 300.0, 3600.0
 _PARAMETER_MEMORY = 200 * _HOUR
 _LAG_TIMES = np.array([3.0, 12.0])
 _SHARPNESS, _NEAR_FIELD, _BROAD = 1.5, 5.0, 20.0
+_CONDUCTIVITY_THROUGH = 0.9
+"""W/(m·K) across the layers of a cell, assumed."""
+_PLACING_ERROR, _DEEP_PLACING_ERROR = 0.02, 0.08
 _CELL_WIDE_PRIOR, _UNDER_SENSOR_PRIOR, _BURST_PRIOR = 0.1, 0.002, 0.3
+
+
+@lru_cache(maxsize=4)
+def plate_for(cell: CellParameters, layout: SensorLayout) -> Plate:
+    return Plate(cell, layout.positions)
 
 
 class Design:
@@ -34,8 +44,9 @@ class Design:
     number, such as the conductivity's error, whose heat is linear in the field and the loads.
     The powers are those of faults that have been found: one for each zone, and a cell-wide one.
 
-    A hypothesis is a column of `causes`: a lasting watt at each place, a lasting watt spread
-    evenly, a burst at each place, and a jump of 1 K in each sensor. All but the jumps are sources.
+    A hypothesis is a column of `causes`: a lasting watt `deep` under some nodes, one at each place,
+    one spread evenly (column `wide`), a burst at each place, and a jump of 1 K in each sensor. All
+    but the jumps are sources. Deep heat spreads sideways while it crosses the thickness.
     A cause is an error in one of the `cause_states` at the onset. To the sensors, a lasting source
     is an offset of its final rise, less that rise decaying. The slowest mode may never settle, so
     the first driver forces it.
@@ -48,15 +59,20 @@ class Design:
         uncertainty: Uncertainty,
         period: float,
         neighbours: bool,
+        fitted: ModelDoubt = NO_DOUBT,
     ) -> None:
-        self.plate = plate = Plate(cell, layout.positions)
+        floors = dict.fromkeys(("heat", "face_loss", "edge_loss"), fitted.mounting)
+        floors["ambient"], self.fitted = fitted.ambient, fitted
+        wider = {name: max(least, getattr(uncertainty, name)) for name, least in floors.items()}
+        uncertainty = replace(uncertainty, **wider)
+        self.plate = plate = plate_for(cell, layout)
         self.period, self.sensors, self.modes = period, len(layout.places), len(plate.rates)
-        self.margin = uncertainty.margin
+        self.margin, self.flutter = uncertainty.margin, uncertainty.flutter
         self.decay, self.gain = exact_step(plate.rates, period)
         self.cooling = math.exp(-period * min(max(plate.rates[0], 1 / _HOUR), 1 / _MINUTES))
         """What is left of a fault's warmth after an update."""
         self.lag_decay: Array = np.exp(-period / _LAG_TIMES)
-        self._add_hypotheses(layout)
+        self._add_hypotheses(layout, uncertainty.deep_faults)
         self._add_loads(layout, neighbours)
         self._add_filter(layout, uncertainty, neighbours)
         self._add_causes()
@@ -64,30 +80,44 @@ class Design:
             if isinstance(array, np.ndarray):
                 read_only(array)
 
-    def _add_hypotheses(self, layout: SensorLayout) -> None:
+    def _add_hypotheses(self, layout: SensorLayout, deep_share: float) -> None:
         plate, sensors, nodes = self.plate, self.sensors, self.plate.grid.size
         self.positions: Array = np.vstack([plate.grid.positions, layout.positions])
         self.places = places = len(self.positions)
         self.spacing: Array = plate.grid.positions[plate.grid.nx + 1]
         self.extent: Array = plate.grid.positions[-1]
-        self.sources = 2 * places + 1
+        self.deep = deep = nodes if deep_share else 0
+        self.wide, self.sources = deep + places, deep + 2 * places + 1
+        self.placing_error = _PLACING_ERROR + _DEEP_PLACING_ERROR * deep_share
+        """The relative error of what tells a signature from its neighbours'."""
         zones = [layout.zone_of((x, y)) - 1 for x, y in plate.grid.positions] + [*range(sensors)]
-        self.classes = np.array([*zones, sensors, *zones])
+        self.classes = np.array([*zones[:deep], *zones, sensors, *zones])
         """Of each source: its zone from 0, or K for cell-wide."""
-        self.lasting: Array = (np.arange(self.sources) <= places).astype(float)
+        self.place_of = np.array([*range(deep), *range(places + 1), *range(places)])
+        """Of each source; one past the last place for cell-wide."""
+        self.lasting: Array = (np.arange(self.sources) <= self.wide).astype(float)
         shares = np.append(plate.grid.volume_shares, [_UNDER_SENSOR_PRIOR] * sensors)
-        self.prior: Array = np.concatenate([shares, [_CELL_WIDE_PRIOR], _BURST_PRIOR * shares])
+        lasts = np.append(deep_share * shares[:deep], (1 - deep_share) * shares)
+        self.prior: Array = np.concatenate([lasts, [_CELL_WIDE_PRIOR], _BURST_PRIOR * shares])
+        cell = plate.cell
+        self.crossing = (
+            cell.thickness**2 * cell.density * cell.specific_heat / 6 / _CONDUCTIVITY_THROUGH
+        )
+        """The mean seconds that heat takes from one face to the other."""
 
         watts = np.vstack([np.eye(nodes), plate.sensor_weights, plate.grid.volume_shares])
         lasting = plate.forcing(watts).T
         bursts = BURST * lasting[:, :places]
+        blurred = (
+            lasting[:, :deep] * np.exp((plate.rates[0] - plate.rates) * self.crossing)[:, None]
+        )
         # Right under a sensor, the lattice can show neither the sharpest source nor a broad one.
         sharpening = 1 + _SHARPNESS * plate.rates / (plate.rates + 1 / _NEAR_FIELD)
         lasting[:, nodes:places] *= sharpening[:, None]
         bursts[:, nodes:] *= np.exp(-plate.rates * _BROAD)[:, None]
-        self.forcings: Array = np.hstack([lasting, lasting[:, :places]])
+        self.forcings: Array = np.hstack([blurred, lasting, lasting[:, :places]])
         """dz/dt from a watt at each source's place."""
-        self.patterns: Array = block_diag(lasting, bursts)
+        self.patterns: Array = block_diag(np.hstack([blurred, lasting]), bursts)
         """Each source as a lasting forcing of the modes, then a kick to them."""
 
         felt = np.maximum(plate.sensors / (plate.rates + 1 / _MINUTES) @ self.forcings, 1e-12)
@@ -110,15 +140,18 @@ class Design:
         self.causes: Array = np.pad(kicks, ((0, sensors + 1), (0, 0))) - settled
         self.causes[modes:-1, self.sources :] = np.eye(sensors)
 
+    def lasting_at(self, column: int) -> int:
+        """The source itself, or for a burst the lasting one at its place."""
+        return column if column <= self.wide else column - self.places - 1
+
     def by_place(self, weights: Array) -> Array:
-        """Sums each place's lasting source and its burst, over all onsets."""
-        each = weights.sum(axis=0)
-        return np.asarray(each[: self.places] + each[self.places + 1 :])
+        """Sums the sources at each place, over all onsets."""
+        return np.bincount(self.place_of, weights.sum(axis=0))[:-1].astype(float)
 
     def _add_loads(self, layout: SensorLayout, neighbours: bool) -> None:
         plate = self.plate
         own = plate.forcing(plate.cell.heat_shares)
-        columns = [own, 0 * own, plate.rates * plate.uniform]
+        columns = [own, 0 * own, plate.rates * plate.uniform, 0 * own]
         if neighbours:
             columns += [*plate.forcing(plate.spread(layout.grid))]
         columns += [0 * own] * self.sensors
@@ -156,13 +189,15 @@ class Design:
         ]
         if neighbours:
             lasting.append(by_load(HEAT, 0 * own))
-            extra = slice(AMBIENT + 1, self.loads - self.sensors)
+            extra = slice(DOUBT + 1, self.loads - self.sensors)
             lasting[-1][:, modes:][:, extra] = (
                 doubt.extra_heat * self.load_gain[:, extra] / self.gain[:, None]
             )
         drivers = [(np.inf, by_load(one, np.eye(modes)[0]))]
         drivers += [(_PARAMETER_MEMORY, table) for table in lasting]
         drivers.append((_HOUR, by_load(CURRENT, doubt.voltage * own)))
+        if not self.fitted.is_none:
+            drivers.append((self.fitted.memory, by_load(DOUBT, own)))
         zone_shares = (layout.mask.T * layout.grid.volume_shares) @ plate.spread(layout.grid)
         for zone, share in enumerate(zone_shares):
             forcing = plate.forcing(share / share.sum())

@@ -7,11 +7,12 @@ from hotzone.blocks.cell.grid import Grid
 from hotzone.blocks.cell.parameters import CellParameters
 from hotzone.blocks.checks import require, require_non_negative, require_positive
 from hotzone.blocks.core import ROOM_TEMPERATURE, Array, Block, Port, Signals, State, Steps
-from hotzone.blocks.detectors.heat import detector_inputs, estimate_heat, heat_state
+from hotzone.blocks.detectors.doubt import NO_DOUBT, ModelDoubt
+from hotzone.blocks.detectors.heat import HeatModel, detector_inputs, heat_state
 from hotzone.blocks.detectors.layout import SensorLayout
 from hotzone.blocks.detectors.likelihood.design import HEAT, design_for
 from hotzone.blocks.detectors.likelihood.filter import HealthyFilter, Updates
-from hotzone.blocks.detectors.likelihood.health import FAILED, Health
+from hotzone.blocks.detectors.likelihood.health import FAILED, JUMPED, Health
 from hotzone.blocks.detectors.likelihood.monitor import Monitor
 from hotzone.blocks.detectors.likelihood.settings import (
     TYPICAL,
@@ -59,6 +60,8 @@ class LikelihoodDetector(Block):
         uncertainty: Uncertainty = TYPICAL,
         ambient: float = ROOM_TEMPERATURE,
         neighbours: bool = False,
+        sensor_lag: float = 0.0,
+        doubt: ModelDoubt = NO_DOUBT,
     ) -> None:
         sensors = len(layout.places)
         require(sensors <= MAX_SENSORS, f"{sensors} sensors: the limit is {MAX_SENSORS} on a cell")
@@ -70,14 +73,16 @@ class LikelihoodDetector(Block):
         self.noise_std = per_sensor("noise_std", noise_std, sensors)
         self.offsets = per_sensor("offsets", offsets, sensors)
         require_non_negative(noise_std=self.noise_std.min(), resolution=resolution)
+        require_non_negative(sensor_lag=sensor_lag)
         require_positive(ambient=ambient)
         self.cell, self.layout, self.uncertainty = cell, layout, uncertainty
         self.sample_time, self.resolution, self.ambient = sample_time, resolution, ambient
         self.false_alarm_rate, self.neighbours = false_alarm_rate, neighbours
+        self.sensor_lag, self.doubt = sensor_lag, doubt
         self.window = samples_per_update(sample_time)
         period = self.window * sample_time
         self.threshold = threshold_for(false_alarm_rate, sensors, period)
-        self.design = design_for(cell, layout, uncertainty, period, neighbours)
+        self.design = design_for(cell, layout, uncertainty, period, neighbours, doubt)
         self.inputs = detector_inputs(sensors, ambient)
         if neighbours:
             self.inputs += (
@@ -98,6 +103,8 @@ class LikelihoodDetector(Block):
                 for name, unit, meaning in ESTIMATES
                 for end, note in _ENDS
             ),
+            Port("sensor_reason", "1", "1 missing, 2 stuck, 3 jump, 4 falling; else 0", sensors),
+            Port("unwatched", "1", "1 while the zone has no valid reading", sensors, flag=True),
         )
 
     def initial_state(self) -> State:
@@ -107,7 +114,7 @@ class LikelihoodDetector(Block):
             **Monitor.initial_state(design),
             "samples": np.zeros((self.window, design.sensors + design.loads)),
             "filled": np.array(0),
-            "last_reading": np.full(design.sensors, np.nan),
+            "last_readings": np.full((2, design.sensors), np.nan),
             "carried_loads": np.full(design.loads, np.nan),
             "last_heat": np.array(np.nan),
             "carried_jolt": np.array(0.0),
@@ -129,10 +136,13 @@ class LikelihoodDetector(Block):
         weights = on_grid + under_sensors @ self.design.plate.sensor_weights + 1e-300
         return np.asarray(weights / weights.sum())
 
+    @property
+    def heat_model(self) -> HeatModel:
+        return HeatModel(self.cell, True, self.sensor_lag, self.doubt)
+
     def health(self, state: State) -> Health:
         """The judge of this detector's sensors, working on `state`."""
-        design = self.design
-        return Health(state, self.noise_std, self.resolution, design.period, design.margin)
+        return Health(self.design, state, self.noise_std, self.resolution)
 
     def advance(
         self,
@@ -153,7 +163,7 @@ class LikelihoodDetector(Block):
         table[0], table[1 : len(unread) + 1, :sensors] = state["latest"], unread
         if updates:
             times = t[ends[len(unread) :]] + self.sample_time - design.period / 2
-            monitor = Monitor(design, state, self.health(state), self.threshold)
+            monitor = Monitor(design, state, self.threshold)
             monitor.run(updates, times, table[len(unread) + 1 :])
         state["latest"][:] = table[-1]
 
@@ -161,16 +171,21 @@ class LikelihoodDetector(Block):
         columns = [
             findings[:, :sensors, 0] > 0,
             findings[:, sensors, 0] > 0,
-            table[:, :sensors],
+            (reasons := table[:, :sensors]) > 0,
             table[:, sensors],
             table[:, sensors + 1 : 2 * sensors + 1],
             *findings.transpose(2, 0, 1),
+            np.maximum(reasons, 0.0),
+            (reasons != 0) & (reasons < JUMPED),
         ]
         lengths = np.diff(ends, prepend=0, append=len(t))
-        return {
+        outputs = {
             port.name: _held_between_updates(values.astype(float), lengths, len(t))
             for port, values in zip(self.outputs, columns, strict=True)
         }
+        if (missing := np.isnan(reading)).any():
+            outputs["unwatched"] = np.maximum(outputs["unwatched"], missing)
+        return outputs
 
 
 def gather(
@@ -184,18 +199,18 @@ def gather(
 ) -> tuple[Array, Updates | None]:
     """The sensors' faults in the windows before the first reading, and the others as updates."""
     state, sensors, length = detector.state, detector.design.sensors, detector.window
-    reading, cell, dt = reading - detector.offsets, detector.cell, detector.sample_time
-    heat = estimate_heat(cell, state, dt, current, voltage, reading, ambient, entropic=True)
+    reading, dt = reading - detector.offsets, detector.sample_time
+    heat, doubt = detector.heat_model.rows(state, dt, current, voltage, reading, ambient)
     others = [] if extra_heat is None else [extra_heat]
     others.append(np.zeros(reading.shape) if unknown_heat is None else unknown_heat)
-    rows = np.column_stack([reading, heat, current, ambient, *others])
+    rows = np.column_stack([reading, heat, current, ambient, doubt, *others])
     rows = np.vstack([state["samples"][: state["filled"]], rows])
     count, left = divmod(len(rows), length)
     state["samples"][:left], state["filled"][...] = rows[len(rows) - left :], left
     if not count:
         return reading[:0], None
     readings, loads = np.split(rows[: count * length].reshape(count, length, -1), [sensors], axis=2)
-    windows, health = summarise(readings, state["last_reading"]), detector.health(state)
+    windows, health = summarise(readings, state["last_readings"]), detector.health(state)
     if np.isnan(state["last_heat"]):
         state["last_heat"][...] = loads[0, 0, HEAT]
         state["carried_loads"][:] = loads[0, 0] * (0.5 + 0.5 / length)
@@ -205,11 +220,11 @@ def gather(
     own = (steps**2).sum(axis=1) / 3
     jolts = own + np.append(state["carried_jolt"], own[:-1]) * (length > 1)
     state["last_heat"][...], state["carried_jolt"][...] = loads[-1, -1, HEAT], own[-1]
-    state["last_reading"][:] = readings[-1, -1]
+    state["last_readings"][:] = np.vstack([state["last_readings"], *readings[-2:]])[-2:]
     loads, state["carried_loads"] = average_loads(loads, state["carried_loads"])
     is_read = np.append(windows[:, :, PRESENT].any(axis=1), True) | ~np.isnan(state["reference"])
     first, healthy = int(is_read.argmax()), HealthyFilter(detector.design, state)
-    unread = health.weigh(windows[:first], readings[:first, 0])[:, :, FAILED]
+    unread = health.weigh(windows[:first], np.zeros((first, sensors)))[:, :, FAILED]
     if first == count:
         return unread, None
     return unread, healthy.open_loop(windows[first:], loads[first:], jolts[first:], health)

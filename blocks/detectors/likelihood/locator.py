@@ -24,8 +24,10 @@ APART = 0.8
 """How differently the sensors must feel a pair, from 0 to 2. Nearer sources count as one."""
 BURSTS_HANDICAP = 12.0
 """Squared standard deviations by which two bursts must beat two lasting sources."""
-SWITCH_ZONE, SWITCH_KIND = 0.6, 0.95
-"""The probabilities at which an alarm moves to another zone, and to or from cell-wide."""
+SWITCH_ZONE, TO_CELL_WIDE, STILL_CELL_WIDE = 0.6, 0.98, 0.8
+"""The probabilities at which an alarm moves to another zone, turns cell-wide, and stays so.
+
+Seen from sensors that are equally far away, a hot spot looks cell-wide, and it is the graver."""
 NEWBORN, YOUTH = 60.0, 150.0
 NEWBORN_LASTING = 0.7
 """The least probability that a newborn source lasts."""
@@ -138,7 +140,7 @@ class Locator:
         design, top, pair = self.design, single + needed, None
         zones = np.flatnonzero(free[: design.sensors]) - design.sensors
         bursts = () if self.is_newborn else zones + design.sources
-        for start in (*(zones + design.places), *bursts):
+        for start in (*(zones + design.wide), *bursts):
             other, column = -1, int(start)
             handicap = 0.0 if design.lasting[start] else BURSTS_HANDICAP
             for _ in range(4):
@@ -176,9 +178,9 @@ class Locator:
         shares = np.bincount(design.classes, self.weights[0].sum(axis=0))
         likeliest = int(shares[:whole].argmax())
         if self.zones[0] == whole:
-            if shares[whole] < 1 - SWITCH_KIND:
+            if shares[whole] < STILL_CELL_WIDE:
                 self.zones[0] = likeliest
-        elif shares[whole] > SWITCH_KIND:
+        elif shares[whole] > TO_CELL_WIDE:
             self.zones[0] = whole
         elif shares[likeliest] > SWITCH_ZONE * (1 - shares[whole]):
             self.zones[0] = likeliest
@@ -219,6 +221,8 @@ class Locator:
         moments[2, 1] += 1 / max(self.sizes[source] ** 2 * self._information[best], 1.0)
         moments[3] = _moments(weights.sum(axis=1), self.bank.onsets)
         moments[3, 1] += (design.period + (found - moments[3, 0]) / 8) ** 2
+        late = design.crossing / 2 * weights[:, : design.deep].sum()
+        moments[3] += -late, late**2
         if is_burst:
             moments[2:] += (0.0, BURST_POWER_ERROR**2), (-BURST / 2, BURST**2)
         table: Array = moments[:, :1] + np.sqrt(moments[:, 1:]) * [0.0, -INTERVAL, INTERVAL]

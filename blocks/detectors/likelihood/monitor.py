@@ -17,7 +17,17 @@ from hotzone.blocks.detectors.likelihood.bank import (
 )
 from hotzone.blocks.detectors.likelihood.design import Design
 from hotzone.blocks.detectors.likelihood.filter import STRETCH, HealthyFilter, Updates
-from hotzone.blocks.detectors.likelihood.health import CHANGED, FAILED, OVERDUE, VARIANCE, Health
+from hotzone.blocks.detectors.likelihood.health import (
+    FAILED,
+    FALLING,
+    FLAT_TIME,
+    JUMPED,
+    NOISE,
+    OVERDUE,
+    STUCK,
+    VARIANCE,
+    Health,
+)
 from hotzone.blocks.detectors.likelihood.locator import Locator
 from hotzone.blocks.detectors.likelihood.tracks import ECHO, POWER, Tracks
 
@@ -39,6 +49,10 @@ PATIENCE = 20.0
 REPORTED_JUMP = 0.1
 SWITCHING_JUMP = 0.3
 """Kelvin for each watt of a known fault: a smaller jump may be that fault switching."""
+WARMING, WARINESS = 2.0, 120.0
+"""A sensor that is suspect, or was within so many seconds, can't jump this high: it warms."""
+SET_ASIDE = -1
+"""In place of a reason: the model moves and the reading does not, so it is left out."""
 SUDDEN, ORDINARY = 6.0, 4.0
 """In standard deviations of the innovation."""
 NOTABLE = 3.6
@@ -59,13 +73,13 @@ class Monitor:
     happens within a stretch, the part up to there is taken instead.
     """
 
-    def __init__(self, design: Design, state: State, health: Health, threshold: float) -> None:
-        self.design, self.state, self.health, self.threshold = design, state, health, threshold
+    def __init__(self, design: Design, state: State, threshold: float) -> None:
+        self.design, self.state, self.threshold = design, state, threshold
         self.filter = HealthyFilter(design, state)
         self.search, self.locator = Bank(design, state, 0), Locator(design, state)
         self.tracks = Tracks(self.filter, self.locator, state)
         self.now = self.statistic = self.extreme = self.strength = 0.0
-        self.climbing = self.overdue = np.zeros(design.sensors, dtype=bool)
+        self.climbing = self.flat_time = np.zeros(design.sensors)
 
     @staticmethod
     def initial_state(design: Design) -> State:
@@ -80,6 +94,7 @@ class Monitor:
             **{name: np.array(0) for name in counters},
             **{name: np.array(0.0) for name in ("now", "doubtful", "highest")},
             **{name: np.zeros(design.sensors) for name in per_sensor},
+            "suspected": np.full(design.sensors, -np.inf),
             "followed_field": np.zeros(design.modes),
             "surprise": np.zeros(SLOTS),
         }
@@ -97,11 +112,13 @@ class Monitor:
             row += self._take(updates.part(row, count), times[row:], table[row:, sensors:])
             self._conclude(pace)
             self._report(table[row - 1 : row])
-        table[:, :sensors] = np.maximum(table[:, :sensors], updates.weighings[:, :, FAILED])
+        failed = updates.weighings[:, :, FAILED]
+        np.copyto(table[:, :sensors], failed, where=failed > 0)
 
     def _report(self, rows: Array) -> None:
         state, sensors = self.state, self.design.sensors
-        rows[:, :sensors] = state["stuck"] + np.abs(state["jumped"]) + state["chilled"] > 0
+        doubted = np.where(state["jumped"], JUMPED, FALLING * (state["chilled"] > 0))
+        rows[:, :sensors] = np.where(doubted, doubted, state["stuck"])
         rows[:, 2 * sensors + 1 :] = self.tracks.findings.ravel()
 
     def _pace(self) -> int:
@@ -114,7 +131,7 @@ class Monitor:
         """Take the updates up to the first that needs a verdict. Returns how many those are."""
         design, state, search, locator = self.design, self.state, self.search, self.locator
         sensors, weighings, glitched = design.sensors, updates.weighings, None
-        weighings[0, state["stuck"] > 0, VARIANCE] = np.inf
+        weighings[0, state["stuck"] != 0, VARIANCE] = np.inf
         while True:
             stretch, count = self.filter.over(updates), len(updates.jolts)
             white = stretch.white
@@ -163,11 +180,15 @@ class Monitor:
         outputs[:count, 0], outputs[:count, 1 : sensors + 1] = statistics, innovations
         self.statistic, self.extreme = statistics[-1], extremes[-1]
         state["highest"][...] = max(float(state["highest"]), extremes.max())
-        scatter = SUDDEN * np.sqrt(2 * self.health.noise_std**2 + variances[-1])
+        scatter = SUDDEN * np.sqrt(2 * weighings[count - 1, :, NOISE] + variances[-1])
         self.climbing = ~calm[-2] & (updates.rises[-1] > scatter)
-        self.overdue = (weighings[count - 1, :, OVERDUE] > 0) & (variances[-1] > 0)
+        self.flat_time = weighings[count - 1, :, FLAT_TIME] * (variances[-1] > 0)
+        is_out = (weighings[:count, :, FAILED] > 0) | (state["stuck"] != 0)
+        latest = np.where(is_out, times[:count, None], -np.inf).max(axis=0)
+        np.maximum(state["suspected"], latest, out=state["suspected"])
         state["calm"][:], state["now"][...] = calm[-1], times[count - 1]
-        state["stuck"] *= weighings[0, :, CHANGED] == 0
+        state["stuck"][(state["stuck"] != 0) & (weighings[0, :, OVERDUE] > 0)] = STUCK
+        state["stuck"] *= weighings[0, :, FLAT_TIME] > 0
         state["updates"] += count
         state["since"] += count
         return count
@@ -251,9 +272,6 @@ class Monitor:
     def _judge(self) -> bool:
         """Act on a statistic beyond the threshold. False: wait for more evidence."""
         design, state, search = self.design, self.state, self.search
-        if self.overdue.any():
-            state["stuck"][self.overdue] = 1.0
-            return True
         state["waiting"] += 1
         limit = max(round(PATIENCE / design.period), 2)
         patient = int(state["waiting"]) <= limit
@@ -262,10 +280,19 @@ class Monitor:
         squared, sizes = score**2 / information, score / information
         slot, k = best_of(squared[:, jumps])
         state["kept_slot"][...] = slot
+        if self.flat_time[k] > 1.25 * (self.now - search.onsets[slot]):
+            state["stuck"][k] = SET_ASIDE
+            return True
         size = float(sizes[slot, jumps.start + k])
         lead = squared[slot, jumps.start + k] - squared[:, : design.sources].max()
         known = max(self.tracks.peak[k], self.tracks.findings[k, POWER])
-        if lead > -MARGIN and not self.climbing[k] and abs(size) > SWITCHING_JUMP * known:
+        is_suspect = (
+            state["jumped"][k] or state["chilled"][k] or self.now - state["suspected"][k] < WARINESS
+        )
+        warms = self.climbing[k] or (
+            is_suspect and size > 0 and state["jumped"][k] + size > WARMING
+        )
+        if lead > -MARGIN and not warms and abs(size) > SWITCHING_JUMP * known:
             misfit = state["surprise"][slot] - 1.0001 * squared[slot, jumps.start + k]
             flat = misfit < 3 * MARGIN or size < 0
             # Heat under a sensor looks like a jump up, until it has had time to spread.

@@ -34,6 +34,8 @@ class Uncertainty:
     """Seconds by which a sensor trails the cell."""
     wander: float = 0.003
     """Kelvin of error in each reading that changes within minutes."""
+    flutter: float = 0.005
+    """Kelvin of error in each update's mean reading, however many samples it has."""
     ambient: float = 1.0
     """Kelvin between the true ambient and the one given."""
     ambient_drift: float = 2.0 / 3600
@@ -42,11 +44,14 @@ class Uncertainty:
     """Watts in each zone that come and go within minutes, whatever the load."""
     extra_heat: float = 0.2
     """Of the `extra_heat` input, as a fraction."""
+    deep_faults: float = 0.0
+    """The share of faults that lie far from the sensors' face. A simulated plate has none."""
     margin: float = 1.0
-    """A factor on all of these and on the noise, for errors with heavier tails than a Gaussian."""
+    """A factor on the errors and the noise, for errors with heavier tails than a Gaussian."""
 
     def __post_init__(self) -> None:
         require_non_negative(**asdict(self))
+        require(self.deep_faults < 1, f"deep_faults is {self.deep_faults}: expected less than 1")
         require(self.margin >= 1, f"margin is {self.margin}: expected 1 or more")
 
 
@@ -71,7 +76,20 @@ WELL_KNOWN = Uncertainty(
 )
 """A cell identified on the bench, in a steady chamber."""
 
-PRESETS = {"typical": TYPICAL, "well-known": WELL_KNOWN}
+BENCH = Uncertainty(
+    heat=0.3,
+    heat_drift=0.05,
+    voltage=0.03,
+    face_loss=0.5,
+    edge_loss=0.5,
+    lag=10.0,
+    wander=0.1,
+    flutter=0.04,
+    deep_faults=0.5,
+)
+"""A real cell that has not been fitted, with sensors taped to it."""
+
+PRESETS = {"typical": TYPICAL, "bench": BENCH, "well-known": WELL_KNOWN}
 
 
 def samples_per_update(sample_time: float) -> int:

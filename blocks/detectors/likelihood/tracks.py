@@ -102,7 +102,7 @@ class Tracks:
         self.peak *= design.cooling**updates
         self.unsteady *= design.cooling**updates
         levels = np.abs(powers) + np.sqrt(self.restless)
-        located = self.locator.best(np.arange(design.sources)[None] < design.places)
+        located = self.locator.best(np.arange(design.sources)[None] < design.wide)
         healthy.fault_regressors[design.modes :] = levels.dot(self.leaks) + LEAK * located
 
     def begin(self, zone: int) -> None:
@@ -132,7 +132,7 @@ class Tracks:
         """A young fault has changed, so the steady source that was reported may have misled."""
         design, table = self.design, self.findings[zone, 1:].reshape(4, 3)
         if zone < design.sensors:
-            inside = ((design.classes == zone) * design.prior)[: design.places]
+            inside = design.by_place((design.classes == zone) * design.prior[None])
             chances = self._map(zone)
             chances[:] = (chances + inside / inside.sum()) / 2
             reach = INTERVAL * np.sqrt(chances.dot((design.positions - table[:2, 0]) ** 2))
@@ -154,7 +154,7 @@ class Tracks:
             felt = design.felt.dot(by_place)
             spread = np.sqrt(((design.felt - felt[:, None]) ** 2).dot(by_place))
             self.leaks[zone] = LEAK + 2 * spread
-            self.columns[zone] = by_place.argmax() % (design.places + 1)
+            self.columns[zone] = design.lasting_at(int(by_place.argmax()))
             lasts = 1.0 if locator.lasting_share(source) > 0.5 else BURST / BURST_FELT
             self.peak[zone] = max(self.peak[zone], lasts * self.findings[zone, POWER])
             self.described[zone] = self.findings[zone]
@@ -179,21 +179,24 @@ class Tracks:
     def aim(self, zone: int, column: int) -> None:
         """Give a track that is idle the place of something that is no alarm."""
         self.patterns[zone] = self.design.forcings[:, column]
-        self.columns[zone] = column % (self.design.places + 1)
+        self.columns[zone] = self.design.lasting_at(column)
         self.leaks[zone], self.described[zone] = LEAK, 0.0
 
     def follow(self, powers: Array, elapsed: float) -> None:
         """Start, update and end the alarms of the powers that the filter follows."""
         located, variances = self.located, self.filter.covariance.diagonal()[self.rows]
+        is_silent = not self.findings[:, EPISODE].any()
         for zone, (power, deviation) in enumerate(
             zip(powers, np.abs(variances) ** 0.5, strict=True)
         ):
             peak = self.peak[zone]
-            if zone in located or not peak:
+            if zone in located:
                 continue
             if not self.is_on(zone):
                 if self.described[zone, EPISODE] and power - 3 * deviation > REVIVAL * peak:
                     self._revive(zone, power, deviation)
+                elif is_silent and power - 3 * deviation > REVIVAL * self.peak.max():
+                    self._disown(zone)
                 continue
             self.peak[zone] = max(peak, power - deviation)
             faded = power < min(0.3 * peak, 0.05 * peak + 2 * deviation)
@@ -206,6 +209,12 @@ class Tracks:
                 self.findings[zone] = 0.0
             elif settled or power - 2 * deviation > self.findings[zone, POWER]:
                 self._report(zone, power, deviation)
+
+    def _disown(self, zone: int) -> None:
+        """What was no alarm has turned into heat, which the search must see."""
+        row, healthy = self.design.first_power + zone, self.filter
+        healthy.estimate[row] = healthy.covariance[row] = healthy.covariance[:, row] = 0.0
+        self.restless[zone] = self.unsteady[zone] = 0.0
 
     def _revive(self, zone: int, power: float, deviation: float) -> None:
         maps, described = self.state["maps"], self.described[zone]

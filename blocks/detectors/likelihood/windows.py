@@ -4,29 +4,40 @@ import numpy as np
 
 from hotzone.blocks.core import Array
 
-PRESENT, MEAN, SHIFT, CHANGES, REPEATS, SMALLEST_STEP, ENDS_FLAT, RISE = range(8)
-"""The fields of one sensor's window: how many readings there were; their mean; how far their mean
-time lies past the centre, in windows; how many differed from the one before, and how many equalled
-it; the least difference; whether the last was a repeat; and the rise from the first to the last."""
+PRESENT, CHANGES, REPEATS, REVERSALS, SMALLEST_STEP, ENDS_FLAT, ROUGHNESS, MEAN, SHIFT, RISE = (
+    range(10)
+)
+"""The fields of one sensor's window: how many readings there were; how many differed from the one
+before, equalled it, and turned back; the least difference; whether the last was a repeat; the
+variance of noise that would be as rough; the mean; how far the readings' mean time lies past the
+centre, in windows; and the rise from the first to the last."""
 
 
 def summarise(readings: Array, before: Array) -> Array:
-    """Shaped (windows, sensors, fields), from readings shaped (windows, samples, sensors)."""
+    """Shaped (windows, sensors, fields), from readings shaped (windows, samples, sensors).
+
+    `before` holds the two samples before them.
+    """
     windows, length, sensors = readings.shape
-    steps = np.abs(np.diff(readings.reshape(-1, sensors), axis=0, prepend=[before]))
-    steps = np.ascontiguousarray(steps.T).reshape(sensors, windows, length)
+    signed = np.diff(np.vstack([before, readings.reshape(-1, sensors)]).T.copy())
+    step, last = (
+        part.reshape(sensors, windows, length) for part in (signed[:, 1:], signed[:, :-1])
+    )
+    steps, bends = np.abs(step), (step - last) ** 2
     values = np.ascontiguousarray(readings.transpose(2, 0, 1))
     valid = ~np.isnan(values)
     present = valid.sum(axis=2)
     divisor = np.maximum(present, 1)
     fields = [
         present,
-        np.where(valid, values, 0.0).sum(axis=2) / divisor,
-        (valid * (np.arange(length) - (length - 1) / 2)).sum(axis=2) / (divisor * length),
         (steps > 0).sum(axis=2),
         (steps == 0).sum(axis=2),
+        (step * last < 0).sum(axis=2),
         np.where(steps > 0, steps, np.inf).min(axis=2),
         steps[:, :, -1] == 0,
+        np.fmax(bends, 0.0).sum(axis=2) / (6 * np.maximum((bends >= 0).sum(axis=2), 1)),
+        np.where(valid, values, 0.0).sum(axis=2) / divisor,
+        (valid * (np.arange(length) - (length - 1) / 2)).sum(axis=2) / (divisor * length),
         values[:, :, -1] - values[:, :, 0],
     ]
     return np.array(fields, dtype=float).transpose(2, 1, 0)

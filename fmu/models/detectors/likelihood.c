@@ -17,7 +17,7 @@ typedef struct {
     double window, sample_time;
     const double *offsets, *threshold, *initial_soc;
     const double *reading, *current, *voltage, *ambient, *extra_heat, *unknown_heat;
-    double *alarm, *cell_wide, *sensor_fault, *statistic, *innovation, *estimates[FINDING];
+    double *alarm, *cell_wide, *sensor_fault, *statistic, *innovation, *estimates[FINDING], *sensor_reason, *unwatched;
     double *memory, *saved, *corrected, *sample_loads;
 } Model;
 
@@ -25,7 +25,7 @@ static void model_bind(Model *m, Store *store) {
     Detector *d = &m->detector;
     heat_bind(&m->heat, store);
     design_bind(d, store);
-    size_t sensors = d->sensors, others = AMBIENT_LOAD + 1 + sensors;
+    size_t sensors = d->sensors, others = EXTRA_LOADS + sensors;
     m->nodes = d->loads > others ? d->loads - others : 0;
     m->window = number(store, "window");
     m->sample_time = number(store, "sample_time");
@@ -42,6 +42,8 @@ static void model_bind(Model *m, Store *store) {
     m->alarm = variable(store, "alarm", sensors);
     m->cell_wide = variable(store, "cell_wide", 1);
     m->sensor_fault = variable(store, "sensor_fault", sensors);
+    m->sensor_reason = variable(store, "sensor_reason", sensors);
+    m->unwatched = variable(store, "unwatched", sensors);
     m->statistic = variable(store, "statistic", 1);
     m->innovation = variable(store, "innovation", sensors);
     EACH(i, FINDING) m->estimates[i] = variable(store, ESTIMATES[i], sensors + 1);
@@ -58,15 +60,20 @@ static const char *model_start(Model *m) {
     m->heat.charge[SOC] = *m->initial_soc;
     copy(d->covariance, d->first_covariance, d->states * d->states);
     EACH(i, 2 * d->slots * d->sources) d->weights[i] = d->all_sizes[i] = 1;
-    EACH(k, d->sensors) d->sensor[k] = (Sensor){.window = EMPTY_WINDOW, .last_reading = NAN, .smallest_step = INFINITY};
+    EACH(k, d->sensors) d->sensor[k] = (Sensor){
+        .window = EMPTY_WINDOW, .last_reading = NAN, .last_step = NAN, .smallest_step = INFINITY, .suspected = -INFINITY};
     d->is->reference = NAN;
     return NULL;
 }
 
-/* Until the window ends, its mean and shift are sums. */
+/* Until the window ends, its mean, shift and roughness are sums. */
 static void add_reading(const Model *m, Sensor *s, double reading, double index) {
     Window *w = &s->window;
-    double step = fabs(reading - s->last_reading);
+    double change = reading - s->last_reading, step = fabs(change), bend = square(change - s->last_step);
+    w->reversals += change * s->last_step < 0;
+    w->bends += bend >= 0;
+    w->roughness += fmax(bend, 0);
+    s->last_step = change;
     if (!index) s->first_reading = reading;
     s->last_reading = reading;
     w->changes += step > 0;
@@ -86,8 +93,9 @@ static void add_loads(Model *m, double heat, double index) {
     loads[HEAT_LOAD] = heat;
     loads[CURRENT_LOAD] = *m->current;
     loads[AMBIENT_LOAD] = *m->ambient;
+    loads[DOUBT_LOAD] = m->heat.doubt;
     if (m->nodes) {
-        copy(loads + AMBIENT_LOAD + 1, m->extra_heat, m->nodes);
+        copy(loads + EXTRA_LOADS, m->extra_heat, m->nodes);
         copy(loads + d->loads - d->sensors, m->unknown_heat, d->sensors);
     }
     if (!is->has_loads) {
@@ -128,6 +136,7 @@ static void end_window(Model *m, double start) {
     EACH(k, d->sensors) {
         Window *w = &d->sensor[k].window;
         w->mean /= fmax(w->present, 1);
+        w->roughness /= 6 * fmax(w->bends, 1);
         w->shift /= fmax(w->present, 1) * m->window;
     }
     if (isnan(is->reference)) find_reference(d, loads[AMBIENT_LOAD]);
@@ -146,7 +155,10 @@ static void write_outputs(Model *m) {
     EACH(k, d->sensors) {
         const Sensor *s = d->sensor + k;
         m->alarm[k] = is_on(d, k);
-        m->sensor_fault[k] = s->failed || s->stuck || s->jumped || s->chilled;
+        double reason = s->failed ? s->failed : s->jumped ? JUMPED : s->chilled ? FALLING : s->stuck;
+        m->sensor_fault[k] = reason > 0;
+        m->sensor_reason[k] = fmax(reason, 0);
+        m->unwatched[k] = isnan(m->reading[k]) || (reason && reason < JUMPED);
         m->innovation[k] = s->innovation;
     }
     *m->cell_wide = is_on(d, d->sensors);
@@ -170,10 +182,12 @@ static void model_output(Model *m, double t) {
         write_outputs(m);
         return;
     }
-    double charge[ELECTRICAL_STATES];
+    double charge[ELECTRICAL_STATES], trailing[2];
+    copy(trailing, m->heat.delayed, 2);
     copy(charge, m->heat.charge, ELECTRICAL_STATES);
     copy(m->saved, m->memory, m->state_count);
     model_step(m, t, m->sample_time);
     copy(m->memory, m->saved, m->state_count);
+    copy(m->heat.delayed, trailing, 2);
     copy(m->heat.charge, charge, ELECTRICAL_STATES);
 }

@@ -3,7 +3,6 @@
 from copy import copy
 from dataclasses import replace
 
-from hotzone.blocks.detectors.heat import HeatModel
 from hotzone.blocks.detectors.likelihood import bank, health, locator, monitor, tracks
 from hotzone.blocks.detectors.likelihood.detector import LikelihoodDetector
 from hotzone.fmu.models import Model, Tables, Values
@@ -14,6 +13,7 @@ _FROM_DESIGN = (
     *("period", "margin", "cooling", "sensors", "modes", "places", "states", "loads"),
     *("decay", "gain", "lag_decay", "load_gain", "driver_gain", "own_heat", "process_noise"),
     *("warm_covariance", "positions", "spacing", "extent"),
+    *("flutter", "crossing", "placing_error", "sources", "place_of"),
     *("classes", "prior", "near_sensor", "distances"),
 )
 
@@ -27,7 +27,7 @@ def _tables(block: LikelihoodDetector) -> Tables:
         if name.isupper() and isinstance(value, int | float)
     }
     return {
-        **heat_tables(HeatModel(block.cell)),
+        **heat_tables(block.heat_model),
         **constants,
         **{name: getattr(design, name) for name in _FROM_DESIGN},
         "probes": bank.probes_for(design).T,

@@ -9,13 +9,14 @@
 
 /* The constants of the Python modules, which say what each one means. */
 #define CONSTANTS(X)                                                                                    \
-    X(bank, LARGEST_POWER) X(bank, USUAL_POWER) X(bank, SIGNATURE_ERROR)                                \
-    X(health, NOISE_FLOOR) X(health, SILENCE) X(health, MAX_LEARNED_RESOLUTION) X(health, LIVELY)       \
-    X(health, FROZEN_SAMPLES) X(health, FLICKER_SAMPLES) X(health, STUCK_TRAVEL) X(monitor, SUDDEN)     \
-    X(monitor, ORDINARY) X(locator, POWER_ERROR) X(locator, NEAR_SENSOR_ERROR) X(locator, BURST)        \
-    X(locator, BURST_POWER_ERROR) X(locator, DISTANCE_ERROR) X(locator, OPENING_ERROR)                  \
+    X(bank, LARGEST_POWER) X(bank, USUAL_POWER) X(bank, SIGNATURE_ERROR) X(health, FIRST_SAMPLES)                                \
+    X(health, SILENCE) X(health, MAX_LEARNED_RESOLUTION) X(health, MAX_LEARNED_NOISE) X(health, LIVELY) \
+    X(health, JITTERY) X(health, NOISIER) X(health, NOISE_GROWTH) X(health, FROZEN_SAMPLES)             \
+    X(health, HABIT_SAMPLES) X(health, STUCK_TRAVEL) X(monitor, SUDDEN) X(monitor, WARMING)             \
+    X(monitor, WARINESS) X(monitor, ORDINARY) X(locator, POWER_ERROR) X(locator, NEAR_SENSOR_ERROR)   \
+    X(locator, BURST) X(locator, BURST_POWER_ERROR) X(locator, DISTANCE_ERROR) X(locator, OPENING_ERROR)                  \
     X(locator, SIZE_ERROR) X(locator, LEAST_PARTNER) X(locator, APART) X(locator, BURSTS_HANDICAP)      \
-    X(locator, SWITCH_ZONE) X(locator, SWITCH_KIND) X(locator, NEWBORN) X(locator, YOUTH)               \
+    X(locator, SWITCH_ZONE) X(locator, TO_CELL_WIDE) X(locator, STILL_CELL_WIDE) X(locator, NEWBORN) X(locator, YOUTH)               \
     X(locator, NEWBORN_LASTING) X(locator, INTERVAL) X(tracks, POWER_DRIFT) X(tracks, SETTLING)         \
     X(tracks, FADING) X(tracks, CLEARING) X(tracks, ECHO) X(tracks, REVIVAL) X(tracks, CROSS_ECHO)      \
     X(tracks, UNSTEADY_POWER) X(tracks, BURST_FELT) X(tracks, NEGLIGIBLE) X(tracks, LEAK)               \
@@ -32,7 +33,7 @@
     X(first_kept, states) X(first_observation, sensors * states) X(first_covariance, states * states)   \
     X(warm_covariance, modes * modes) X(sensor_modes, sensors * modes) X(positions, 2 * places)         \
     X(spacing, 2) X(extent, 2) X(near_sensor, places) X(distances, places) X(classes, sources)          \
-    X(prior, sources) X(source_patterns, sources * 2 * modes) X(forcings, sources * modes)              \
+    X(place_of, sources) X(prior, sources) X(source_patterns, sources * 2 * modes) X(forcings, sources * modes)              \
     X(felt, sources * sensors) X(hypothesis_causes, d->hypotheses * causes) X(settled, d->hypotheses * states)
 #define STATE(X)                                                                                        \
     X(early_loads, d->loads) X(late_loads, d->loads) X(carried_loads, d->loads) X(estimate, d->states)  \
@@ -48,19 +49,22 @@
     X(cross, causes) X(step, modes) X(shares, sensors + 1) X(is_free, sensors + 1) X(score, cells)      \
     X(information, cells) X(squared, cells) X(sizes, cells) X(probabilities, cells) X(by_source, sources)
 
-enum { HEAT_LOAD, CURRENT_LOAD, AMBIENT_LOAD };
+enum { HEAT_LOAD, CURRENT_LOAD, AMBIENT_LOAD, DOUBT_LOAD, EXTRA_LOADS };
+/* Why a sensor is left out or reported. */
+enum { SET_ASIDE = -1, MISSING = 1, STUCK, JUMPED, FALLING };
 /* A finding: its episode, then each estimate with the low and high end of its interval. */
 enum { EPISODE, X_AT, Y_AT = 4, POWER_AT = 7, ONSET_AT = 10, FINDING = 13 };
 
 /* What follows holds doubles alone, so that it can lie in the instance's state. */
 typedef struct {
-    double present, mean, shift, changes, repeats, smallest_step, ends_flat, rise;
+    double present, mean, shift, changes, repeats, reversals, smallest_step, ends_flat, bends, roughness, rise;
 } Window;
 
 typedef struct {
     Window window;
-    double first_reading, last_reading;
+    double first_reading, last_reading, last_step;
     double silent, flat_samples, flat_time, travel, lively, quantised, calm, failed, climbing, flicker, smallest_step;
+    double samples, roughness, jittery, sample_noise, suspected, is_used;
     double moved, overdue, stuck, unknown, jumped, slack, rise, chills, chilled, innovation;
     double noise, rounding_kept, rounding_gained;
 } Sensor;
@@ -93,9 +97,9 @@ typedef struct {
 #define TABLE(name, length) const double *name;
 #define ARRAY(name, length) double *name;
     CONSTANTS(CONSTANT) TABLES(TABLE) STATE(ARRAY) SCRATCH(ARRAY)
-    size_t sensors, modes, causes, places, sources, hypotheses, probes, states, loads, slots, levels;
+    size_t sensors, modes, causes, places, deep, wide, sources, hypotheses, probes, states, loads, slots, levels;
     size_t first_wander, first_rounding, first_lag, first_driver, first_power;
-    double period, margin, cooling, threshold, resolution;
+    double period, margin, flutter, crossing, placing_error, cooling, threshold, resolution;
     const double *probe_causes, *slots_per_level;
 
     /* The state. */
@@ -134,7 +138,8 @@ static inline size_t largest(const double *values, size_t count, size_t stride) 
 }
 
 static inline size_t class_of(const Detector *d, size_t source) { return (size_t)d->classes[source]; }
-static inline int is_lasting(const Detector *d, size_t source) { return source <= d->places; }
+static inline int is_lasting(const Detector *d, size_t source) { return source <= d->wide; }
+static inline size_t lasting_at(const Detector *d, size_t source) { return is_lasting(d, source) ? source : source - d->places - 1; }
 static inline const double *causes_of(const Detector *d, size_t column) { return d->hypothesis_causes + column * d->causes; }
 
 static inline void design_bind(Detector *d, Store *store) {
@@ -142,7 +147,10 @@ static inline void design_bind(Detector *d, Store *store) {
     CONSTANTS(LOOK_UP)
     size_t sensors = d->sensors = (size_t)number(store, "sensors"), modes = d->modes = (size_t)number(store, "modes");
     size_t places = d->places = (size_t)number(store, "places"), states = d->states = (size_t)number(store, "states");
-    size_t loads = d->loads = (size_t)number(store, "loads"), sources = d->sources = 2 * places + 1;
+    size_t loads = d->loads = (size_t)number(store, "loads"), sources = d->sources = (size_t)number(store, "sources");
+    d->wide = sources - places - 1;
+    d->deep = d->wide - places;
+    d->placing_error = number(store, "placing_error");
     d->slots = (size_t)number(store, "bank.SLOTS");
     size_t causes = d->causes = modes + sensors + 1, cells = d->slots * sources;
     d->hypotheses = sources + sensors;
@@ -153,6 +161,8 @@ static inline void design_bind(Detector *d, Store *store) {
     d->first_power = states - sensors - 1;
     d->period = number(store, "period");
     d->margin = number(store, "margin");
+    d->flutter = number(store, "flutter");
+    d->crossing = number(store, "crossing");
     d->cooling = number(store, "cooling");
     d->resolution = number(store, "resolution");
     d->slots_per_level = any_table(store, "slots_per_level", &d->levels);

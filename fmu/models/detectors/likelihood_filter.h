@@ -161,7 +161,7 @@ static inline double tempering(const Detector *d, double squared) { return 1 + s
 static inline void bank_weights(const Detector *d, const Bank *bank, const double *squared, const double *sizes,
                                 double *weights) {
     size_t cells = d->slots * d->sources;
-    double top = squared[largest(squared, cells, 1)], spread = 2 * tempering(d, top);
+    double top = squared[largest(squared, cells, 1)], spread = 2 + 2 * square(d->placing_error) * top;
     EACH(slot, d->slots) EACH(h, d->sources) {
         size_t at = slot * d->sources + h;
         double prior = (d->is->now - bank->onsets[slot]) * d->prior[h] / (1 + fabs(sizes[at]) / d->USUAL_POWER);
@@ -178,6 +178,12 @@ static inline void marginalise(Detector *d, const double *weights) {
     EACH(h, d->sources) d->shares[class_of(d, h)] += d->by_source[h];
 }
 
+/* Sums `by_source` over the sources at each place. */
+static inline void by_place(const Detector *d, double *chances) {
+    clear(chances, d->places);
+    EACH(h, d->sources) if (h != d->wide) chances[(size_t)d->place_of[h]] += d->by_source[h];
+}
+
 static inline size_t slot_for(const Detector *d, uint64_t update) {
     size_t level = 0;
     while (level < d->levels - 1 && !(update >> level & 1)) level++;
@@ -192,34 +198,44 @@ static inline void health_weigh(Detector *d, size_t k) {
     s->noise = INFINITY;
     s->rounding_kept = 1;
     s->rounding_gained = s->overdue = 0;
+    s->sample_noise = d->noise_variance[k];
     s->silent = w->present ? 0 : s->silent + d->period;
     if (!w->present) {
-        s->failed = s->failed || s->silent >= d->SILENCE;
+        if (!s->failed && s->silent >= d->SILENCE) s->failed = MISSING;
         return;
     }
     s->smallest_step = fmin(s->smallest_step, w->smallest_step);
     if (w->repeats) s->quantised = 1;
-    double step = d->resolution, pairs = w->changes + w->repeats;
+    double step = d->resolution, pairs = w->changes + w->repeats, weight = fmin(pairs / d->FROZEN_SAMPLES, 0.5);
     if (s->quantised && step < s->smallest_step && s->smallest_step < d->MAX_LEARNED_RESOLUTION) step = s->smallest_step;
-    int is_lively = s->lively > d->LIVELY, is_thawing = s->flat_samples > 0 && (is_lively || s->failed);
-    s->flicker += (w->changes - pairs * s->flicker) / (d->FLICKER_SAMPLES + pairs);
+    int is_lively = s->lively > d->LIVELY && s->jittery > d->JITTERY;
+    int is_thawing = s->flat_samples > 0 && (is_lively || s->failed);
+    s->flicker += (w->changes - pairs * s->flicker) / (d->HABIT_SAMPLES + pairs);
     if (w->changes || !w->repeats) {
         s->flat_samples = s->flat_time = s->travel = s->failed = 0;
-        if (w->changes && !(is_lively && w->ends_flat))
-            s->lively += fmin(pairs / d->FROZEN_SAMPLES, 0.5) * (w->changes / pairs - s->lively);
+        if (w->changes && !(is_lively && w->ends_flat)) {
+            s->lively += weight * (w->changes / pairs - s->lively);
+            s->jittery += weight * (w->reversals / pairs - s->jittery);
+        }
     } else {
+        if (!is_lively) s->lively *= 1 - weight;
         s->flat_samples += w->repeats;
         s->flat_time += d->period;
         s->travel += s->moved;
-        int is_frozen = s->flat_samples >= d->FROZEN_SAMPLES && s->flat_time >= d->SILENCE;
-        if (is_lively && is_frozen) s->failed = 1;
+        if (is_lively && s->flat_samples >= d->FROZEN_SAMPLES && s->flat_time >= d->SILENCE) s->failed = STUCK;
     }
     if (s->failed || is_thawing || (is_lively && w->ends_flat)) return;
-    double dither = step > 0 && step <= 1.001 * d->resolution ? fmin(sqrt(d->noise_variance[k]) / step, s->flicker / 1.13) : 0;
+    double most = d->NOISE_GROWTH * fmax(s->roughness, s->sample_noise + square(d->flutter));
+    s->samples = fmin(s->samples, d->HABIT_SAMPLES) + pairs;
+    s->roughness += (fmin(w->roughness, most) - s->roughness) * pairs / fmax(s->samples, 1);
+    double shown = s->samples < d->FIRST_SAMPLES ? INFINITY : s->roughness - square(step) / 12;
+    if (shown > d->NOISIER * s->sample_noise)
+        s->sample_noise = fmax(s->sample_noise, fmin(shown * (1 + d->FROZEN_SAMPLES / fmax(s->samples, 1)), square(d->MAX_LEARNED_NOISE)));
+    double dither = step > 0 && step <= 1.001 * d->resolution ? fmin(sqrt(s->sample_noise) / step, s->flicker / 1.13) : 0;
     double undithered = exp(-4 * square(acos(-1) * dither)), inflation = square(d->margin);
     double rounding = square(step) / 12 * (undithered / fmax(w->changes, 1) + (1 - undithered) / w->present);
     double renewed = w->changes || !step ? 1 : fmin(fabs(s->moved) / step, 1);
-    s->noise = inflation * (d->noise_variance[k] / w->present + rounding + square(d->NOISE_FLOOR));
+    s->noise = inflation * (s->sample_noise / w->present + rounding + square(d->flutter));
     s->rounding_kept = sqrt(1 - renewed);
     s->rounding_gained = inflation * renewed * undithered * square(step) / 6;
     s->overdue = fabs(s->travel) > 2 * step + d->STUCK_TRAVEL;

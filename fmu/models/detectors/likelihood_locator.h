@@ -109,7 +109,7 @@ static inline double locator_refit(Detector *d) {
 static inline int locator_split(Detector *d, double top) {
     size_t pair[2] = {NONE, NONE};
     EACH(is_burst, is_newborn(d) ? 1u : 2u) EACH(zone, d->sensors) {
-        size_t column = (is_burst ? d->sources : d->places) - d->sensors + zone;
+        size_t column = (is_burst ? d->sources : d->wide) - d->sensors + zone;
         for (int round = 0; round < 4 && d->is_free[zone]; round++) {
             size_t best = fit_source(d, column, &d->trial), other = column;
             double squared = d->trial.squared[best], size = d->trial.sizes[best], partner = d->trial.other_sizes[best];
@@ -133,7 +133,7 @@ static inline int locator_split(Detector *d, double top) {
 
 static inline double lasting_share(Detector *d, size_t source) {
     marginalise(d, weights_of(d, source));
-    return total(d->by_source, d->places + 1);
+    return total(d->by_source, d->wide + 1);
 }
 
 static inline void favour_lasting(Detector *d, size_t source) {
@@ -163,8 +163,8 @@ static inline void locator_commit(Detector *d) {
     if (count == 2) return;
     marginalise(d, d->weights);
     size_t likeliest = largest(d->shares, whole, 1), zone = zone_of(d, 0);
-    if (zone == whole) zone = d->shares[whole] < 1 - d->SWITCH_KIND ? likeliest : whole;
-    else if (d->shares[whole] > d->SWITCH_KIND) zone = whole;
+    if (zone == whole) zone = d->shares[whole] < d->STILL_CELL_WIDE ? likeliest : whole;
+    else if (d->shares[whole] > d->TO_CELL_WIDE) zone = whole;
     else if (d->shares[likeliest] > d->SWITCH_ZONE * (1 - d->shares[whole])) zone = likeliest;
     d->is->source[0].zone = (double)zone;
 }
@@ -199,7 +199,7 @@ static inline void describe_source(Detector *d, size_t source, double *finding, 
     double sum = total(weights, cells);
     EACH(at, cells) weights[at] /= sum;
     marginalise(d, weights);
-    EACH(place, d->places) chances[place] = d->by_source[place] + d->by_source[d->places + 1 + place];
+    by_place(d, chances);
     EACH(axis, 2) {
         Moments along = moments_of(chances, d->positions + axis, d->places, 2);
         along.variance += square(d->spacing[axis]) / 12 + square(d->DISTANCE_ERROR * dot(chances, d->distances, d->places));
@@ -212,6 +212,8 @@ static inline void describe_source(Detector *d, size_t source, double *finding, 
     EACH(slot, d->slots) by_onset[slot] = total(weights + slot * d->sources, d->sources);
     Moments onset = moments_of(by_onset, d->locator.onsets, d->slots, 1);
     onset.variance += square(d->period + (d->is->found - onset.mean) / 8);
+    double late = d->crossing / 2 * total(d->by_source, d->deep);
+    onset = (Moments){onset.mean - late, onset.variance + square(late)};
     if (!lasts) {
         power.variance += square(d->BURST_POWER_ERROR);
         onset = (Moments){onset.mean - d->BURST / 2, onset.variance + square(d->BURST)};

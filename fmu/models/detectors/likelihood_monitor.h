@@ -27,7 +27,8 @@ static inline double pace_of(const Detector *d) {
 
 /* Follows the known faults, and lets the readings stray as far as those may be wrong. */
 static inline void review(Detector *d, double updates) {
-    const double *powers = cleaned_estimate(d) + d->first_power;
+    double *powers = d->shares;
+    copy(powers, cleaned_estimate(d) + d->first_power, d->sensors + 1);
     tracks_follow(d, powers, updates * d->period);
     tracks_prepare(d, powers, updates);
     EACH(i, d->modes) {
@@ -58,7 +59,8 @@ static inline void screen(Detector *d) {
         Sensor *s = d->sensor + k;
         double expected = expected_reading(d, k, cleaned), variance = 0, was_calm = s->calm;
         if (s->stuck) s->noise = INFINITY;
-        s->stuck = s->stuck && !s->window.changes;
+        if (s->stuck || s->failed) s->suspected = d->is->now;
+        s->stuck = !s->flat_time ? 0 : s->stuck && s->overdue ? STUCK : s->stuck;
         s->innovation = 0;
         if (s->noise < INFINITY) {
             s->innovation = s->window.mean - s->window.shift * s->moved - expected;
@@ -66,8 +68,8 @@ static inline void screen(Detector *d) {
             s->calm = square(s->innovation) < square(d->ORDINARY) * variance;
             if (was_calm && square(s->innovation) > square(d->SUDDEN) * variance) s->noise = INFINITY;
         }
-        s->overdue = s->overdue && variance;
-        s->climbing = !was_calm && s->window.rise > d->SUDDEN * sqrt(2 * d->noise_variance[k] + variance);
+        s->is_used = variance > 0;
+        s->climbing = !was_calm && s->window.rise > d->SUDDEN * sqrt(2 * s->sample_noise + variance);
         d->white[k] = s->innovation + (expected - expected_reading(d, k, d->estimate));
     }
 }
@@ -182,9 +184,6 @@ static inline int judge_heat(Detector *d, double top, int is_patient) {
 
 /* Acts on a statistic beyond the threshold. 0: wait for more evidence. */
 static inline int judge(Detector *d) {
-    int is_stuck = 0;
-    EACH(k, d->sensors) if (d->sensor[k].overdue) d->sensor[k].stuck = is_stuck = 1;
-    if (is_stuck) return 1;
     double waiting = ++d->is->waiting, limit = fmax(nearbyint(d->PATIENCE / d->period), 2);
     double top = 0, squared = -1, size = 0, information;
     size_t slot = 0, k = 0;
@@ -199,14 +198,21 @@ static inline int judge(Detector *d) {
     }
     double lead = squared - top, known = fmax(d->track[k].peak, d->track[k].finding[POWER_AT]);
     d->is->kept_slot = (double)slot;
-    if (lead > -d->MARGIN && !d->sensor[k].climbing && fabs(size) > d->SWITCHING_JUMP * known) {
+    Sensor *s = d->sensor + k;
+    if (s->is_used && s->flat_time > 1.25 * (d->is->now - d->search.onsets[slot])) {
+        s->stuck = SET_ASIDE;
+        return 1;
+    }
+    int is_suspect = s->jumped || s->chilled || d->is->now - s->suspected < d->WARINESS;
+    int warms = s->climbing || (is_suspect && size > 0 && s->jumped + size > d->WARMING);
+    if (lead > -d->MARGIN && !warms && fabs(size) > d->SWITCHING_JUMP * known) {
         int is_flat = d->surprise[slot] - 1.0001 * squared < 3 * d->MARGIN || size < 0;
         if (is_flat && lead > d->MARGIN && waiting > (size < 0 ? 1 : fmax(floor(limit / 2), 2))) {
             take_over(d);
             bank_error(d, &d->search, slot, d->sources + k, d->vector);
             filter_accept(d, d->vector, size);
-            double sum = d->sensor[k].jumped + size;
-            d->sensor[k].jumped = fabs(sum) < fmax(d->REPORTED_JUMP, 0.2 * fabs(size)) ? 0 : sum;
+            double sum = s->jumped + size;
+            s->jumped = fabs(sum) < fmax(d->REPORTED_JUMP, 0.2 * fabs(size)) ? 0 : sum;
             return 1;
         }
         if (is_flat && waiting <= limit) return 0;

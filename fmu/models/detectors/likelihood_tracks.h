@@ -20,7 +20,7 @@ static inline void mark_free_zones(Detector *d) {
 /* Sets how each power may change, and the heat that they may cause elsewhere. */
 static inline void tracks_prepare(Detector *d, const double *powers, double updates) {
     double located = 0;
-    EACH(source, located_count(d)) located += d->is->source[source].size * (column_of(d, source) < d->places);
+    EACH(source, located_count(d)) located += d->is->source[source].size * (column_of(d, source) < d->wide);
     EACH_TRACK(zone) {
         Track *track = d->track + zone;
         track->drift = (square(d->POWER_DRIFT * powers[zone]) + track->restless / d->SETTLING) * d->period;
@@ -59,12 +59,14 @@ static inline void tracks_commit(Detector *d) {
 }
 
 static inline void widen(Detector *d, size_t zone) {
-    double *finding = d->track[zone].finding, *chances = d->chances + zone * d->places, inside = 0;
-    EACH(place, d->places) inside += (class_of(d, place) == zone) * d->prior[place];
+    double *finding = d->track[zone].finding, *chances = d->chances + zone * d->places, *inside = d->signature;
+    EACH(h, d->sources) d->by_source[h] = (class_of(d, h) == zone) * d->prior[h];
+    by_place(d, inside);
+    double sum = total(inside, d->places);
     EACH(axis, zone < d->sensors ? 2u : 0u) {
         double *three = finding + X_AT + 3 * axis, variance = 0;
         EACH(place, d->places) {
-            double chance = (chances[place] + (class_of(d, place) == zone) * d->prior[place] / inside) / 2;
+            double chance = (chances[place] + inside[place] / sum) / 2;
             variance += chance * square(d->positions[2 * place + axis] - three[0]);
         }
         write_interval(d, (Moments){three[0], variance}, 0, d->extent[axis], three);
@@ -87,7 +89,7 @@ static inline void take_over(Detector *d) {
             Moments felt = moments_of(d->by_source, d->felt + k, d->sources, d->sensors);
             d->leaks[zone * d->sensors + k] = d->LEAK + 2 * sqrt(felt.variance);
         }
-        track->column = (double)(largest(d->by_source, d->sources, 1) % (d->places + 1));
+        track->column = (double)lasting_at(d, largest(d->by_source, d->sources, 1));
         track->peak = fmax(track->peak, lasts * track->finding[POWER_AT]);
         copy(track->described, track->finding, FINDING);
         if (is_young(d)) track->unsteady = track->peak;
@@ -113,7 +115,7 @@ static inline int is_new(const Detector *d, size_t zone, double watts) {
 
 static inline void track_aim(Detector *d, size_t zone, size_t column) {
     copy(d->patterns + zone * d->modes, d->forcings + column * d->modes, d->modes);
-    d->track[zone].column = (double)(column % (d->places + 1));
+    d->track[zone].column = (double)lasting_at(d, column);
     EACH(k, d->sensors) d->leaks[zone * d->sensors + k] = d->LEAK;
     clear(d->track[zone].described, FINDING);
 }
@@ -134,13 +136,23 @@ static inline void revive(Detector *d, Track *track, double power, double deviat
     report_power(d, track, power, deviation);
 }
 
+/* What was no alarm has turned into heat, which the search must see. */
+static inline void disown(Detector *d, size_t zone) {
+    size_t row = d->first_power + zone;
+    EACH(i, d->states) d->covariance[row * d->states + i] = d->covariance[i * d->states + row] = 0;
+    d->estimate[row] = d->track[zone].restless = d->track[zone].unsteady = 0;
+}
+
 static inline void tracks_follow(Detector *d, const double *powers, double elapsed) {
+    double highest = 0;
+    EACH_TRACK(zone) highest = is_on(d, zone) ? INFINITY : fmax(highest, d->track[zone].peak);
     EACH_TRACK(zone) {
         Track *track = d->track + zone;
         double power = powers[zone], deviation = sqrt(fabs(*variance_of(d, d->first_power + zone))), peak = track->peak;
-        if (is_located(d, zone) || !peak) continue;
+        if (is_located(d, zone)) continue;
         if (!is_on(d, zone)) {
             if (track->described[EPISODE] && power - 3 * deviation > d->REVIVAL * peak) revive(d, track, power, deviation);
+            else if (power - 3 * deviation > d->REVIVAL * highest) disown(d, zone);
             continue;
         }
         track->peak = fmax(peak, power - deviation);

@@ -3,57 +3,60 @@
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
+from hotzone.blocks.core import Array
 from hotzone.blocks.detectors.likelihood import calibration
-from hotzone.blocks.detectors.likelihood.settings import Uncertainty
+from hotzone.blocks.detectors.likelihood.detector import LikelihoodDetector
+from hotzone.blocks.detectors.likelihood.settings import BENCH, Uncertainty, samples_per_update
+from hotzone.scenarios.logs.measurements import Measurements
 from hotzone.scenarios.measured.calibration import Healthy
-from hotzone.scenarios.measured.charge import initial_charge
-from hotzone.scenarios.runs.detectors.likelihood import make_block
+from hotzone.scenarios.measured.diagnosis.start import started
+from hotzone.scenarios.runs.detectors.likelihood import inputs_from, make_block
 from hotzone.scenarios.setup.layouts import sensor_layout
 from hotzone.scenarios.setup.likelihood import MAX_MARGIN, UncertaintyTable
 from hotzone.scenarios.setup.loading import load
+from hotzone.scenarios.setup.scenario import Scenario
 
 _CALIBRATION_UPDATES = 40_000
 _WIDE_MARGIN = 4.0
+Watch = tuple[LikelihoodDetector, dict[str, Array]]
+"""A detector, and its inputs over a healthy run."""
 
 
 def calibrated(healthy: Healthy) -> dict[str, Any]:
     """`[detector.uncertainty]` for `fit`. The setup's own values are the least that it gives."""
     setup = load(healthy.setup, {"detector.false_alarms_per_hour": healthy.false_alarms_per_hour})
-    cell, given = setup.cell_parameters(), setup.detector.uncertainty
-    layout, _ = sensor_layout(setup, cell)
-    cells = [replace(cell, initial_soc=initial_charge(setup, run)[0]) for run in healthy.runs]
-    blocks, inputs, seconds = [], [], 0.0
-    for own, run in zip(cells, healthy.runs, strict=True):
-        blocks.append(block := make_block(setup, own, layout, run.sample_time))
-        part = run.part(0, _CALIBRATION_UPDATES // len(cells) * block.window)
-        seconds += len(part) * part.sample_time
-        measured = {"reading": part.readings, "current": part.current, "ambient": part.ambient}
-        inputs.append(measured | {"voltage": np.nan_to_num(part.voltage)})
+    given, updates = setup.detector.uncertainty, _CALIBRATION_UPDATES // len(healthy.runs)
+    runs = [run.part(0, updates * samples_per_update(run.sample_time)) for run in healthy.runs]
+    seconds = sum(len(run) * run.sample_time for run in runs)
     if seconds < 0.99 * sum(len(run) * run.sample_time for run in healthy.runs):
         healthy.warnings.append(
             f"The likelihood detector is calibrated on the logs' first {seconds / 3600:.3g} h."
         )
-    excerpts = [
-        calibration.excerpt(block, len(blocks), **measured)
-        for block, measured in zip(blocks, inputs, strict=True)
-    ]
-    least, found = given.parameters(), calibration.likeliest_uncertainty(blocks[0], excerpts)
-    setup = load(setup, {"detector.uncertainty": _table(given, found)})
-    highest = max(
-        calibration.highest_statistic(make_block(setup, own, layout, run.sample_time), **measured)
-        for own, run, measured in zip(cells, healthy.runs, inputs, strict=True)
-    )
+    watches = _watches(setup, runs)
+    excerpts = [calibration.excerpt(block, len(watches), **inputs) for block, inputs in watches]
+    least, found = given.parameters(), calibration.likeliest_uncertainty(watches[0][0], excerpts)
     is_as_modelled = found == replace(least, margin=1.0)
-    margin = calibration.margin_for(blocks[0], highest, seconds, is_as_modelled=is_as_modelled)
+    watches = _watches(load(setup, {"detector.uncertainty": _table(given, found)}), runs)
+    highest = max(calibration.highest_statistic(block, **inputs) for block, inputs in watches)
+    margin = calibration.margin_for(watches[0][0], highest, seconds, is_as_modelled=is_as_modelled)
     margin = max(margin, least.margin)
     if margin > _WIDE_MARGIN:
         healthy.warnings.append(
             f"The logs hold an event of {highest:.0f} standard deviations, which makes the "
             "likelihood detector far less sensitive. Check that they are healthy."
         )
+    if not is_as_modelled and given.deep_faults is None:
+        found = replace(found, deep_faults=BENCH.deep_faults)
     return {"uncertainty": _table(given, replace(found, margin=min(margin, MAX_MARGIN)))}
+
+
+def _watches(setup: Scenario, runs: list[Measurements]) -> list[Watch]:
+    watches = []
+    for run in runs:
+        own, _ = started(setup, run)
+        layout, _ = sensor_layout(own, cell := own.cell_parameters())
+        watches.append((make_block(own, cell, layout, run.sample_time), inputs_from(run)))
+    return watches
 
 
 def _table(given: UncertaintyTable, found: Uncertainty) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from hotzone.blocks.core import Array, held
 from hotzone.blocks.detectors.decision import Decision
 from hotzone.blocks.detectors.layout import SensorLayout
 from hotzone.blocks.detectors.likelihood.detector import LikelihoodDetector
+from hotzone.blocks.detectors.likelihood.health import REASONS
 from hotzone.blocks.detectors.pack.likelihood import PackLikelihood
 from hotzone.scenarios.engine.diagram import Diagram
 from hotzone.scenarios.engine.trace import Changes, Trace
@@ -19,10 +20,21 @@ from hotzone.scenarios.runs.detectors.pack import block_arguments, coverage, in_
 from hotzone.scenarios.runs.scoring import Alarm
 from hotzone.scenarios.setup.scenario import Scenario
 
+if TYPE_CHECKING:
+    from hotzone.scenarios.logs.measurements import Measurements
+
 DEFAULT_FALSE_ALARMS_PER_HOUR = 0.01
 _ENDS = ("", "_low", "_high")
 _ESTIMATES = tuple(key + end for key in ("x", "y", "power", "onset") for end in _ENDS)
-_EVERY_ROW = ("innovation", "alarm", "cell_wide", "statistic", "sensor_fault", "episode")
+_EVERY_ROW = (
+    "innovation",
+    "alarm",
+    "cell_wide",
+    "statistic",
+    "sensor_fault",
+    "sensor_reason",
+    "episode",
+)
 _LOW_POWER = (
     "Neighbouring cells take much of a fault's heat before it reaches a sensor, "
     "so its power may be several times the estimate."
@@ -33,7 +45,7 @@ class Likelihood(Detector):
     def __init__(self, name: str, block: LikelihoodDetector) -> None:
         self.name, self.block, self.blocks = name, block, [name]
         self.alarm_ports = [f"{name}.alarm", f"{name}.cell_wide"]
-        self.record = [f"{name}.{port.name}" for port in block.outputs]
+        self.record = [f"{name}.{p.name}" for p in block.outputs if p.name != "unwatched"]
         self.stepwise = [f"{name}.{key}" for key in ("episode", *_ESTIMATES)]
 
     def findings(self, trace: Trace) -> Findings:
@@ -46,7 +58,10 @@ class Likelihood(Detector):
             numbers = {"episode": trace[f"{self.name}.episode"]}
             episodes = heat_alarms(trace.time, {**estimates, **numbers})
             powers = trace[f"{self.name}.power"]
-        alarms = [*episodes.values(), *sensor_alarms(trace.time, outputs["sensor_fault"])]
+        alarms = [
+            *episodes.values(),
+            *sensor_alarms(trace.time, trace[f"{self.name}.sensor_reason"]),
+        ]
         alarms.sort(key=lambda alarm: alarm.time_s)
         signals = numbered("innovation_{}_K", outputs["innovation"])
         signals |= numbered("alarm_{}", outputs["alarm"])
@@ -99,7 +114,7 @@ class LikelihoodOfPack(Detector):
                 if alarm.position_mm is not None:
                     chances = block.detector_of(site).likelihood_map(episode)
                 found.append((alarm, chances))
-            broken = sensor_alarms(trace.time, own["sensor_fault"])
+            broken = sensor_alarms(trace.time, own["sensor_reason"])
             found += [(in_pack(alarm, around, site, trace, self.reading), None) for alarm in broken]
         found.sort(key=lambda pair: pair[0].time_s)
         signals = numbered("innovation_{}_K", outputs["innovation"])
@@ -145,8 +160,18 @@ def heat_alarms(time: Array, outputs: Mapping[str, Any]) -> dict[int, Alarm]:
     return alarms
 
 
-def sensor_alarms(time: Array, flags: Array) -> list[Alarm]:
-    return [episode_alarm(time, episode, kind="sensor") for episode in Decision.episodes(flags)]
+def sensor_alarms(time: Array, reasons: Array) -> list[Alarm]:
+    """Each says why it began."""
+    return [
+        episode_alarm(time, episode, kind="sensor", extra={"reason": REASONS[int(code) - 1]})
+        for episode in Decision.episodes(reasons > 0)
+        for code in [reasons[episode.first_row, episode.zone - 1]]
+    ]
+
+
+def inputs_from(run: "Measurements") -> dict[str, Array]:
+    measured = {"reading": run.readings, "current": run.current, "ambient": run.ambient}
+    return measured | {"voltage": np.nan_to_num(run.voltage)}
 
 
 def make_block(
@@ -156,6 +181,8 @@ def make_block(
     own: dict[str, Any] = {
         "offsets": scenario.detector.sensor_offsets_K,
         "ambient": scenario.ambient,
+        "sensor_lag": scenario.detector.sensor_lag_s,
+        "doubt": scenario.detector.doubt.parameters(),
     }
     return LikelihoodDetector(cell, layout, sample_time=sample_time, **_settings(scenario) | own)
 
