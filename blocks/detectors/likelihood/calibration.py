@@ -19,8 +19,6 @@ CHANGING = ("wander", "stray_heat", "heat_drift", "voltage", "ambient_drift", "l
 _UPDATES, _LONGEST_PERIOD = 2400, 30.0
 _FACTORS = (4.0, 2.0)
 _MOST, _OUTLIER, _CHUNK = 256.0, 64.0, 20_000
-_CHANCE = 0.7
-"""Standard deviations by which noise alone may pass its usual peak."""
 _HEADROOM = 1.1
 _WORTHWHILE = 2.0
 """The gain in log-likelihood that a change must bring."""
@@ -100,19 +98,14 @@ def highest_statistic(detector: LikelihoodDetector, **inputs: Array) -> float:
     return float(listener.state["highest"])
 
 
-def margin_for(
-    detector: LikelihoodDetector, highest: float, seconds: float, *, is_as_modelled: bool
-) -> float:
+def margin_for(detector: LikelihoodDetector, highest: float, seconds: float) -> float:
     """The margin that keeps the detector's rate, if healthy runs this long reached `highest`.
 
     Model errors have heavier tails than noise, so the way from the runs' length to the time
-    between false alarms is taken along an exponential tail. A cell that `is_as_modelled`, with
-    no error above what the detector allowed already, needs none while its runs look like noise.
+    between false alarms is taken along an exponential tail.
     """
     sensors, period = detector.design.sensors, detector.design.period
     once_in_the_runs = threshold_for(1 / max(seconds, 60.0), sensors, period)
-    if is_as_modelled and highest < min(once_in_the_runs + _CHANCE, detector.threshold):
-        return 1.0
     highest = max(highest, once_in_the_runs)
     expected = _HEADROOM * highest * max(detector.threshold / once_in_the_runs, 1.0) ** 2
     return max(expected / detector.threshold, 1.0)

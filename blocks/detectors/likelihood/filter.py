@@ -29,6 +29,7 @@ class Updates(NamedTuple):
     weighings: Array
     """From `Health.weigh`."""
     rises: Array
+    """Of each reading during the update, beyond the open loop's."""
 
     def part(self, first: int, count: int) -> "Updates":
         return Updates(*[rows[first : first + count] for rows in self])
@@ -103,7 +104,9 @@ class HealthyFilter:
         travels = np.diff(expected, axis=0)
         residuals = windows[:, :, MEAN] - windows[:, :, SHIFT] * travels - expected[1:]
         weighings = health.weigh(windows, travels)
-        return Updates(regressors, lagged[1:], jolts, residuals, weighings, windows[:, :, RISE])
+        return Updates(
+            regressors, lagged[1:], jolts, residuals, weighings, windows[:, :, RISE] - travels
+        )
 
     def _reach(self, updates: Updates) -> Array:
         """How the readings and the last state follow from the first state and each later one."""

@@ -45,7 +45,7 @@ OVER, CONFIRMING = 0.05, 40.0
 """An alarm clears once a lasting source has been less likely than this for so many seconds."""
 COOLING_PRIOR = 0.01
 PATIENCE = 20.0
-"""Seconds, or at least two updates, for which a verdict may wait until its kind is clear."""
+"""Seconds for which a verdict may wait until its kind is clear. A jump gets two updates or more."""
 REPORTED_JUMP = 0.1
 SWITCHING_JUMP = 0.3
 """Kelvin for each watt of a known fault: a smaller jump may be that fault switching."""
@@ -53,7 +53,7 @@ WARMING, WARINESS = 2.0, 120.0
 """A sensor that is suspect, or was within so many seconds, can't jump this high: it warms."""
 SET_ASIDE = -1
 """In place of a reason: the model moves and the reading does not, so it is left out."""
-SUDDEN, ORDINARY = 6.0, 4.0
+SUDDEN, ORDINARY = 6.0, 3.0
 """In standard deviations of the innovation."""
 NOTABLE = 3.6
 """Where a probe shows this, or three quarters of the threshold, all hypotheses are scored."""
@@ -180,7 +180,7 @@ class Monitor:
         outputs[:count, 0], outputs[:count, 1 : sensors + 1] = statistics, innovations
         self.statistic, self.extreme = statistics[-1], extremes[-1]
         state["highest"][...] = max(float(state["highest"]), extremes.max())
-        scatter = SUDDEN * np.sqrt(2 * weighings[count - 1, :, NOISE] + variances[-1])
+        scatter = ORDINARY * np.sqrt(2 * weighings[count - 1, :, NOISE] + variances[-1])
         self.climbing = ~calm[-2] & (updates.rises[-1] > scatter)
         self.flat_time = weighings[count - 1, :, FLAT_TIME] * (variances[-1] > 0)
         is_out = (weighings[:count, :, FAILED] > 0) | (state["stuck"] != 0)
@@ -274,7 +274,6 @@ class Monitor:
         design, state, search = self.design, self.state, self.search
         state["waiting"] += 1
         limit = max(round(PATIENCE / design.period), 2)
-        patient = int(state["waiting"]) <= limit
         jumps = slice(design.sources, design.sources + design.sensors)
         score, information = search.evidence(design.causes)
         squared, sizes = score**2 / information, score / information
@@ -303,8 +302,9 @@ class Monitor:
                 total = state["jumped"][k] + size
                 state["jumped"][k] = total * (abs(total) >= max(REPORTED_JUMP, 0.2 * abs(size)))
                 return True
-            if flat and patient:
+            if flat and state["waiting"] <= limit:
                 return False
+        patient = bool(state["waiting"] <= round(PATIENCE / design.period))
         return self._judge_heat(squared[:, : design.sources], sizes[:, : design.sources], patient)
 
     def _judge_heat(self, squared: Array, sizes: Array, patient: bool) -> bool:

@@ -10,7 +10,7 @@ PRESENT, CHANGES, REPEATS, REVERSALS, SMALLEST_STEP, ENDS_FLAT, ROUGHNESS, MEAN,
 """The fields of one sensor's window: how many readings there were; how many differed from the one
 before, equalled it, and turned back; the least difference; whether the last was a repeat; the
 variance of noise that would be as rough; the mean; how far the readings' mean time lies past the
-centre, in windows; and the rise from the first to the last."""
+centre, in windows; and the rise since the last window ended."""
 
 
 def summarise(readings: Array, before: Array) -> Array:
@@ -38,7 +38,7 @@ def summarise(readings: Array, before: Array) -> Array:
         np.fmax(bends, 0.0).sum(axis=2) / (6 * np.maximum((bends >= 0).sum(axis=2), 1)),
         np.where(valid, values, 0.0).sum(axis=2) / divisor,
         (valid * (np.arange(length) - (length - 1) / 2)).sum(axis=2) / (divisor * length),
-        values[:, :, -1] - values[:, :, 0],
+        step.sum(axis=2),
     ]
     return np.array(fields, dtype=float).transpose(2, 1, 0)
 

@@ -74,12 +74,11 @@ static void add_reading(const Model *m, Sensor *s, double reading, double index)
     w->bends += bend >= 0;
     w->roughness += fmax(bend, 0);
     s->last_step = change;
-    if (!index) s->first_reading = reading;
     s->last_reading = reading;
     w->changes += step > 0;
     w->repeats += w->ends_flat = step == 0;
     if (step > 0) w->smallest_step = fmin(w->smallest_step, step);
-    w->rise = reading - s->first_reading;
+    w->rise += change;
     if (isnan(reading)) return;
     w->present++;
     w->mean += reading;

@@ -62,7 +62,7 @@ typedef struct {
 
 typedef struct {
     Window window;
-    double first_reading, last_reading, last_step;
+    double last_reading, last_step;
     double silent, flat_samples, flat_time, travel, lively, quantised, calm, failed, climbing, flicker, smallest_step;
     double samples, roughness, jittery, sample_noise, suspected, is_used;
     double moved, overdue, stuck, unknown, jumped, slack, rise, chills, chilled, innovation;

@@ -69,7 +69,7 @@ static inline void screen(Detector *d) {
             if (was_calm && square(s->innovation) > square(d->SUDDEN) * variance) s->noise = INFINITY;
         }
         s->is_used = variance > 0;
-        s->climbing = !was_calm && s->window.rise > d->SUDDEN * sqrt(2 * s->sample_noise + variance);
+        s->climbing = !was_calm && s->window.rise - s->moved > d->ORDINARY * sqrt(2 * s->sample_noise + variance);
         d->white[k] = s->innovation + (expected - expected_reading(d, k, d->estimate));
     }
 }
@@ -217,7 +217,7 @@ static inline int judge(Detector *d) {
         }
         if (is_flat && waiting <= limit) return 0;
     }
-    return judge_heat(d, top, waiting <= limit);
+    return judge_heat(d, top, waiting <= nearbyint(d->PATIENCE / d->period));
 }
 
 static inline void scan(Detector *d, const double *causes, size_t count) {

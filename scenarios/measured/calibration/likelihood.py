@@ -38,7 +38,7 @@ def calibrated(healthy: Healthy) -> dict[str, Any]:
     is_as_modelled = found == replace(least, margin=1.0)
     watches = _watches(load(setup, {"detector.uncertainty": _table(given, found)}), runs)
     highest = max(calibration.highest_statistic(block, **inputs) for block, inputs in watches)
-    margin = calibration.margin_for(watches[0][0], highest, seconds, is_as_modelled=is_as_modelled)
+    margin = calibration.margin_for(watches[0][0], highest, seconds)
     margin = max(margin, least.margin)
     if margin > _WIDE_MARGIN:
         healthy.warnings.append(
