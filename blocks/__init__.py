@@ -15,10 +15,13 @@ from hotzone.blocks.detectors.likelihood.settings import Uncertainty
 from hotzone.blocks.detectors.pack.heat import CellSpread
 from hotzone.blocks.detectors.pack.likelihood import PackLikelihood
 from hotzone.blocks.detectors.pack.zone_filters import PackZoneFilters
+from hotzone.blocks.detectors.voltages.detector import VoltageDetector
+from hotzone.blocks.detectors.voltages.settings import Groups, VoltageSettings
 from hotzone.blocks.detectors.zones.calibration import calibrate_threshold
 from hotzone.blocks.detectors.zones.gains import FilterTuning
 from hotzone.blocks.detectors.zones.zone_filter import ZoneFilter
 from hotzone.blocks.pack.faults import PackFaults
+from hotzone.blocks.pack.meters import MeterErrors, Meters
 from hotzone.blocks.pack.pack import Pack
 from hotzone.blocks.pack.parameters import ColdPlate, PackParameters
 from hotzone.blocks.pack.sensors import PackSensors
@@ -45,8 +48,11 @@ __all__ = [
     "FaultInjector",
     "FilterTuning",
     "Grid",
+    "Groups",
     "InputError",
     "LikelihoodDetector",
+    "MeterErrors",
+    "Meters",
     "ModelDoubt",
     "Pack",
     "PackFaults",
@@ -65,6 +71,8 @@ __all__ = [
     "Spread",
     "ThermalPlant",
     "Uncertainty",
+    "VoltageDetector",
+    "VoltageSettings",
     "Waveform",
     "ZoneFilter",
     "calibrate_threshold",

@@ -46,7 +46,10 @@ class Changes:
 
     def __getitem__(self, where: tuple[int, int]) -> float:
         row, column = where
-        return float(self._values[bisect_right(self._rows, row) - 1][column])
+        return float(self.at(row)[column])
+
+    def at(self, row: int) -> Array:
+        return self._values[bisect_right(self._rows, row) - 1]
 
     def extend(self, first_row: int, values: Array) -> None:
         values = np.asarray(values, dtype=float)

@@ -13,10 +13,12 @@ from hotzone.scenarios.runs.log_source import logged
 from hotzone.scenarios.runs.own_blocks import add_own_blocks
 from hotzone.scenarios.runs.plant import simulated
 from hotzone.scenarios.runs.rig import Rig
+from hotzone.scenarios.runs.voltages.wiring import VoltageWatch
 from hotzone.scenarios.setup.layouts import sensor_layout
 from hotzone.scenarios.setup.pack_layout import coverage_warnings, pack_layout
 from hotzone.scenarios.setup.pack_parameters import cells_with_sensors
 from hotzone.scenarios.setup.scenario import Scenario
+from hotzone.scenarios.setup.voltage_parameters import too_few_groups
 
 if TYPE_CHECKING:
     from hotzone.scenarios.logs.measurements import Measurements
@@ -34,6 +36,9 @@ def assemble(scenario: Scenario, log: "Measurements | None" = None) -> Rig:
         detector = _add_detector(watched.diagram, scenario, layout, watched.measured)
         rig = Rig(**vars(watched), scenario=scenario, layout=layout, detector=detector)
         rig.warnings[:0] = warnings
+        if rig.plant is not None and scenario.voltages and scenario.voltages.enabled:
+            rig.warnings += (too_few := too_few_groups(scenario))
+            rig.voltages = None if too_few else VoltageWatch(rig.diagram, scenario, detector)
         if rig.plant is not None:
             target = f"{rig.plant}.current"
             rig.extra_columns |= connect_load(rig.diagram, scenario, detector, target)

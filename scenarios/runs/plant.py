@@ -18,6 +18,12 @@ from hotzone.scenarios.engine.diagram import Diagram
 from hotzone.scenarios.runs.detectors import Measured
 from hotzone.scenarios.runs.drives import add_ambient, add_load, known_faults, scenario_faults
 from hotzone.scenarios.runs.rig import Watched
+from hotzone.scenarios.runs.voltages.wiring import (
+    CURRENT_READING,
+    VOLTAGE_READING,
+    add_meters,
+    with_electrical_kinds,
+)
 from hotzone.scenarios.setup.pack_parameters import (
     cells_with_sensors,
     coolant_inlet,
@@ -45,24 +51,29 @@ def simulated(scenario: Scenario, layout: SensorLayout) -> Watched:
     diagram.connect("faults", name)
     diagram.connect(name, "sensors")
     ambient = add_ambient(diagram, scenario, f"{name}.ambient")
+    current, groups = f"{name}.delivered_current", "pack.group_voltage"
+    if scenario.voltages is not None:
+        add_meters(diagram, scenario)
+        current, groups = CURRENT_READING, VOLTAGE_READING
+        extra_columns["group_{}_V"] = groups
     return Watched(
         diagram=diagram,
         measured=Measured(
             sample_time=scenario.sensor_period,
             reading="sensors.reading",
-            current=f"{name}.delivered_current",
+            current=current,
             voltage=f"{name}.voltage" if table.measure_voltage else None,
-            group_voltage="pack.group_voltage" if pack and table.measure_voltage else None,
+            group_voltage=groups if pack and table.measure_voltage else None,
             ambient=ambient if table.measure_ambient else None,
         ),
         columns={
-            "current_A": f"{name}.delivered_current",
+            "current_A": current,
             "voltage_V": f"{name}.voltage",
             "ambient_C": ambient or scenario.ambient_C,
             "sensor_{}_C": "sensors.reading",
         },
         extra_columns=extra_columns,
-        truths=known_faults(scenario, layout, faults),
+        truths=with_electrical_kinds(scenario, known_faults(scenario, layout, faults)),
         plant=name,
         field_port=f"{name}.temperature",
         field_grid=cell.grid,

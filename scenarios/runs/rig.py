@@ -9,8 +9,9 @@ from hotzone.blocks.detectors.layout import SensorLayout
 from hotzone.scenarios.engine.diagram import Diagram
 from hotzone.scenarios.engine.simulation import Moment, Progress, Simulation
 from hotzone.scenarios.engine.trace import Trace
-from hotzone.scenarios.runs.detectors import Detector, Measured
+from hotzone.scenarios.runs.detectors import Detector, Findings, Measured
 from hotzone.scenarios.runs.scoring import MOST_TWINS, Truth
+from hotzone.scenarios.runs.voltages.wiring import VoltageWatch
 from hotzone.scenarios.setup.scenario import Scenario
 
 
@@ -42,6 +43,7 @@ class Rig(Watched):
     scenario: Scenario
     layout: SensorLayout
     detector: Detector
+    voltages: VoltageWatch | None = None
     moments: dict[float, Moment] = field(default_factory=dict)
     """Of the last simulation, as each of its first faults started."""
 
@@ -72,6 +74,10 @@ class Rig(Watched):
                 overrun=True,
                 resume=resume,
             )
+
+    def findings(self, trace: Trace) -> Findings:
+        found = self.detector.findings(trace)
+        return found if self.voltages is None else self.voltages.joined(found, trace)
 
     def _keep_moment(self, simulation: Simulation, time: float) -> Generator[Any, None, None]:
         yield simulation.env.timeout(time)

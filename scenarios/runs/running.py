@@ -21,6 +21,7 @@ from hotzone.scenarios.runs.record import Field
 from hotzone.scenarios.runs.result import Result
 from hotzone.scenarios.runs.rig import Rig
 from hotzone.scenarios.runs.scoring import Alarm, Truth, Twin, score
+from hotzone.scenarios.runs.voltages.words import link_heat
 from hotzone.scenarios.setup.cautions import cautions
 from hotzone.scenarios.setup.loading import load
 from hotzone.scenarios.setup.scenario import Scenario
@@ -60,7 +61,7 @@ def _twin(
     trace = rig.simulate(
         stop, scenario.sample_time_s, None, moments[max(before)] if before else None
     )
-    return rig.detector.findings(trace).alarms
+    return rig.findings(trace).alarms
 
 
 def run_rig(
@@ -73,7 +74,7 @@ def run_rig(
     """Run any wired rig, simulated or replayed, and gather its signals and summary."""
     scenario = rig.scenario
     trace = rig.simulate(duration, sample_time, progress)
-    findings = rig.detector.findings(trace)
+    findings = rig.findings(trace)
     converted: set[str] = set()
     measured = _columns(rig, trace, rig.columns, converted)
     signals = {"time_s": trace.time} | measured | findings.signals
@@ -86,6 +87,7 @@ def run_rig(
         "duration_s": float(trace.time[-1]),
         "alarms": [alarm.as_json() for alarm in findings.alarms],
     }
+    link_heat(summary["alarms"])
     if rig.truths is not None:
         summary |= score(findings.alarms, rig.truths, scenario.output.grace_s, twin)
     readings = {name: rows for name, rows in measured.items() if name.startswith("sensor_")}

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from hotzone.blocks.core import TIME_TOLERANCE
 
-AlarmKind = Literal["hot-spot", "cell-wide", "sensor"]
+AlarmKind = Literal["hot-spot", "cell-wide", "sensor", "short", "connection"]
 MOST_TWINS = 8
 """Up to this many faults each have a twin without them. More share one that has no fault."""
 _SOON_AFTER = 0.25
@@ -45,6 +45,8 @@ class Truth:
     kind: AlarmKind
     cell: int = 1
     zone: int | None
+    electrical: AlarmKind | None = None
+    """The alarm from the voltages that is right for it too."""
     inert: bool = False
     """It has no strength, so it excuses no alarm."""
     extra: dict[str, Any] = field(default_factory=dict)
@@ -56,7 +58,8 @@ class Truth:
 
     def is_named_by(self, alarm: Alarm) -> bool:
         here = self.cell in (alarm.cells or (alarm.cell,))
-        return here and alarm.kind == self.kind and self.zone in (None, alarm.zone)
+        by_heat = alarm.kind == self.kind and self.zone in (None, alarm.zone)
+        return here and (by_heat or alarm.kind == self.electrical)
 
 
 Twin = Callable[[list[int], float], Sequence[Alarm]]

@@ -2,7 +2,9 @@
 
 from typing import Any
 
-_MOST_ALARMS = 8
+from hotzone.scenarios.runs.voltages import words
+
+_MOST_ALARMS, _LONG = 8, 172_800
 FITTED_QUANTITIES = {
     "soc": ("state of charge", ""),
     "current_A": ("current", " A"),
@@ -21,11 +23,17 @@ _REASONS = {
 def verdict(summary: dict[str, Any]) -> list[str]:
     """Sentences: the headline first, then the alarms, the faults and what happened to the load."""
     alarms, in_pack = summary["alarms"], summary.get("cells", 1) > 1
-    length = seconds(summary["duration_s"])
+    duration = summary["duration_s"]
+    length = f"{duration / 86_400:.1f} days" if duration > _LONG else seconds(duration)
     lines = [f"{counted(len(alarms), 'alarm').capitalize()} in {length}."]
-    lines += [describe_alarm(alarm, in_pack) for alarm in alarms[:_MOST_ALARMS]]
-    if len(alarms) > _MOST_ALARMS:
-        lines.append(f"{len(alarms) - _MOST_ALARMS} more alarms are in the summary.")
+    told = {number for alarm in alarms for number in alarm.get("heat_alarms", ())}
+    stories = [alarm for number, alarm in enumerate(alarms, 1) if number not in told]
+    lines += [
+        words.describe(alarm, alarms) if words.is_own(alarm) else describe_alarm(alarm, in_pack)
+        for alarm in stories[:_MOST_ALARMS]
+    ]
+    if len(stories) > _MOST_ALARMS:
+        lines.append(f"{len(stories) - _MOST_ALARMS} more alarms are in the summary.")
     for number, fault in enumerate(summary.get("faults", ()), 1):
         lines.append(_describe_fault(f"Fault {number}", fault, alarms, in_pack))
     for fault in summary.get("sensor_faults", ()):
@@ -36,7 +44,9 @@ def verdict(summary: dict[str, Any]) -> list[str]:
     acted = [event for event in summary["events"] if event["kind"] in actions]
     lines += [f"{actions[event['kind']]} at {seconds(event['time_s'])}." for event in acted[:1]]
     hottest = "temperature" if "faults" in summary else "reading"
-    lines.append(f"The peak {hottest} was {summary['peak_temperature_C']:.1f} °C.")
+    lines += words.voltage_lines(summary)
+    if summary["peak_temperature_C"] is not None:
+        lines.append(f"The peak {hottest} was {summary['peak_temperature_C']:.1f} °C.")
     if summary.get("model_rmse_K") is not None:
         lines.append(
             f"The cell model, run open loop, is off by {summary['model_rmse_K']:.2f} K rms."

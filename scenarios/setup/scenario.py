@@ -27,6 +27,7 @@ from hotzone.scenarios.setup.fmu import FmuTable
 from hotzone.scenarios.setup.load import LoadTable, ProtectionTable
 from hotzone.scenarios.setup.pack import PackTable
 from hotzone.scenarios.setup.sensors import PlacementTable, SensorsTable
+from hotzone.scenarios.setup.voltages import VoltagesTable
 
 FORMAT = 1
 
@@ -70,6 +71,8 @@ class Scenario(Section):
     sensors: SensorsTable = _left_out(SensorsTable)
     placement: PlacementTable = _left_out(PlacementTable)
     detector: DetectorTable = _left_out(DetectorTable)
+    voltages: VoltagesTable | None = None
+    """Watches a pack's group voltages for shorts and loose connections."""
     protection: ProtectionTable | None = None
     faults: list[FaultTable] = Field(default_factory=list, max_length=10_000)
     blocks: list[BlockTable] = Field(default_factory=list, max_length=1_000)
@@ -93,6 +96,8 @@ class Scenario(Section):
     @model_validator(mode="after")
     def _cells_exist(self) -> Self:
         if self.pack is None:
+            if self.voltages is not None:
+                raise ValueError("[voltages] compares groups in series, but there is no [pack]")
             named = [f.cell for f in self.faults] + [f.cell for f in self.sensors.faults]
             if max([1, *named, *(self.sensors.cells or ())]) > 1:
                 raise ValueError("a fault or sensor names a cell above 1, but there is no [pack]")

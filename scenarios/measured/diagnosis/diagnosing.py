@@ -16,11 +16,24 @@ def diagnose(
 ) -> Result:
     """Run the detector over a log. `logs` replace the files of the `[[log]]` tables, in order."""
     from hotzone.scenarios.measured.diagnosis.replay import replay
-    from hotzone.scenarios.measured.reading import read_run
+    from hotzone.scenarios.measured.modules import diagnosing as groups
+    from hotzone.scenarios.measured.modules.sources import group_rows, modelled
+    from hotzone.scenarios.measured.reading import combined, read_logs
 
-    result = replay(setup, read_run(setup, logs), progress)
-    _add_fault_heat(result)
-    return result
+    read = read_logs(setup, logs)
+    if (rows := group_rows(setup, read)) is None:
+        run = combined(setup, read)
+        del read  # a long log has no room for its columns twice
+        result = replay(setup, run, progress)
+        if setup.pack is None:
+            _add_fault_heat(result)
+        return result
+    is_modelled, warnings = modelled(setup, read, rows)
+    found = groups.watch_groups(setup, rows, None if is_modelled else progress)
+    found.warnings += warnings
+    if not is_modelled:
+        return groups.without_model(setup, rows, found)
+    return groups.with_voltages(replay(setup, combined(setup, read), progress), found)
 
 
 def _add_fault_heat(result: Result) -> None:

@@ -15,13 +15,16 @@ from hotzone.scenarios.formats.documents import dump_toml
 from hotzone.scenarios.formats.files import write_text
 from hotzone.scenarios.formats.versions import SUMMARY_FORMAT, version
 from hotzone.scenarios.measured.fitting.unknowns import HOLDABLE
+from hotzone.scenarios.measured.modules.lines import group_lines
 from hotzone.scenarios.report.reported import Reported
 from hotzone.scenarios.runs.result import Result
 from hotzone.scenarios.runs.verdict import counted, seconds
 from hotzone.scenarios.setup.layouts import sensor_layout
+from hotzone.scenarios.setup.pack_layout import pack_layout
 from hotzone.scenarios.setup.scenario import Scenario
 
 if TYPE_CHECKING:
+    from hotzone.scenarios.logs.measurements import Measurements
     from hotzone.scenarios.report.page import Page
 
 _FITTING = 0.7
@@ -40,7 +43,9 @@ class Fit(Reported):
     _replays: Sequence[Result] = ()
 
     def __repr__(self) -> str:
-        return f"<Fit of {self.setup.source}: {self.summary['model_rmse_K']:.3f} K rms>"
+        rmse = self.summary["model_rmse_K"]
+        about = "no thermal model" if rmse is None else f"{rmse:.3f} K rms"
+        return f"<Fit of {self.setup.source}: {about}>"
 
     def write(self, file: str | os.PathLike[str]) -> None:
         """Write the setup, with the uncertainties as comments."""
@@ -56,22 +61,25 @@ class Fit(Reported):
     def lines(self) -> list[str]:
         """The fitted values, one to a line."""
         summary, lines = self.summary, []
-        low, high = summary["soc_range"]
         for key, item in summary["parameters"].items():
             note = "held at its prior" if item["held"] else f"prior {item['prior']:.4g}"
             lines.append(f"  {key:23}{item['value']:>10.4g} ± {_two_digits(item['std']):9} {note}")
         for key, curve in summary["curves"].items():
+            low, high = summary["soc_range"]
             spread = _two_digits(np.interp((low + high) / 2, curve["soc"], curve["std"]))
             note = "held at its prior" if curve["held"] else f"for soc {low:.2f} to {high:.2f}"
             lines.append(f"  {key:23}{'a curve':>10} ± {spread:9} {note}")
-        return lines
+        return lines + (group_lines(summary["voltages"]) if "voltages" in summary else [])
 
     def _lines(self) -> list[str]:
         summary = self.summary
         length = seconds(sum(run["duration_s"] for run in summary["runs"]))
+        runs = f"Fitted on {counted(len(summary['runs']), 'run')}, {length} in all"
+        if summary["model_rmse_K"] is None:
+            return [f"{runs}, with no thermal model. ± is one standard deviation.", *self.lines()]
         return [
-            f"Fitted on {counted(len(summary['runs']), 'run')}, {length} in all: the model is off "
-            f"by {summary['model_rmse_K']:.3f} K rms. ± is one standard deviation.",
+            f"{runs}: the model is off by {summary['model_rmse_K']:.3f} K rms. ± is one standard "
+            "deviation.",
             describe_left_out(summary["left_out"]),
             *self.lines(),
             f"Calibrated for {summary['false_alarms_per_hour']:g} false alarms an hour:",
@@ -80,8 +88,10 @@ class Fit(Reported):
 
     def _page(self) -> "Page":
         from hotzone.scenarios.measured.fitting.page import fit_page
+        from hotzone.scenarios.measured.modules.page import with_groups
 
-        return fit_page(self.setup.name, self._lines()[:2], self.summary, self._replays)
+        page = fit_page(self.setup.name, self._lines()[:2], self.summary, self._replays)
+        return with_groups(page, self.summary)
 
 
 @one_thread()
@@ -92,15 +102,38 @@ def fit(
     progress: Progress | None = None,
 ) -> Fit:
     """Fit the cell and calibrate the detectors on healthy logs. `hold` names keys to leave."""
-    from hotzone.scenarios.measured.fitting.left_out import left_out
-    from hotzone.scenarios.measured.fitting.writing import fitted_setup
-    from hotzone.scenarios.measured.reading import read_runs
+    from hotzone.scenarios.measured.modules.fitting import fit_groups, voltages_alone
+    from hotzone.scenarios.measured.modules.sources import group_rows, modelled
+    from hotzone.scenarios.measured.reading import combined, read_logs_of_runs
 
     hold = [key.rpartition(".")[2] for key in ([hold] if isinstance(hold, str) else hold)]
     for key in hold:
         require(key in HOLDABLE, f"{key} can't be held: expected one of {', '.join(HOLDABLE)}")
-    runs = read_runs(setup, logs)
-    layout, warnings = sensor_layout(setup, setup.cell_parameters())
+    read = read_logs_of_runs(setup, logs)
+    modules = [(each, rows) for each in read if (rows := group_rows(setup, each)) is not None]
+    if not modules:
+        return _fit_thermal(setup, [combined(setup, each) for each in read], hold, progress)
+    verdicts = [modelled(setup, each, rows) for each, rows in modules]
+    is_modelled, own_rows = all(able for able, _ in verdicts), [rows for _, rows in modules]
+    groups = fit_groups(setup, own_rows, hold, is_modelled)
+    if is_modelled:
+        runs = [combined(setup, each) for each in read]
+        fitted = _fit_thermal(groups.setup, runs, hold, progress)
+    else:
+        fitted = Fit(*voltages_alone(groups.setup, own_rows))
+    warnings = [*fitted.summary["warnings"], *groups.warnings, *(w for _, v in verdicts for w in v)]
+    fitted.summary.update(groups.summary, warnings=list(dict.fromkeys(warnings)))
+    return fitted
+
+
+def _fit_thermal(
+    setup: Scenario, runs: list["Measurements"], hold: Collection[str], progress: Progress | None
+) -> Fit:
+    from hotzone.scenarios.measured.fitting.left_out import left_out
+    from hotzone.scenarios.measured.fitting.writing import fitted_setup
+
+    cell = setup.cell_parameters()
+    layout, warnings = pack_layout(setup) if setup.pack else sensor_layout(setup, cell)
     report = progress or (lambda done: None)
     with setup.blaming():
         found, healthy, calibration = fitted_setup(

@@ -56,6 +56,8 @@ def _alarm(number: int, alarm: dict[str, Any]) -> Row:
         "From (s)": alarm["time_s"],
         "Until (s)": "still on" if alarm["cleared_s"] is None else alarm["cleared_s"],
         **_place(alarm),
+        "Resistance (Ω)": alarm.get("resistance_ohm"),
+        "Same fault as alarm": ", ".join(map(str, alarm.get("heat_alarms", ()))) or None,
         "Peak innovation (K)": peak and round(peak, 3),
     }
 

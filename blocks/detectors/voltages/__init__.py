@@ -1,0 +1,1 @@
+"""Finds shorts and loose connections in the voltages of groups in series."""
