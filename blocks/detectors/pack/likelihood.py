@@ -1,7 +1,7 @@
 """A likelihood detector on every monitored cell."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +14,8 @@ from hotzone.blocks.detectors.layout import SensorLayout
 from hotzone.blocks.detectors.likelihood.detector import LikelihoodDetector
 from hotzone.blocks.detectors.likelihood.settings import TYPICAL, Uncertainty
 from hotzone.blocks.detectors.pack.heat import CellSpread, GroupHeat
-from hotzone.blocks.detectors.pack.neighbourhood import Neighbourhood
+from hotzone.blocks.detectors.pack.locator import StackLocator
+from hotzone.blocks.detectors.pack.neighbourhood import Neighbourhood, Observation
 from hotzone.blocks.pack.coverage import monitored_cells
 from hotzone.blocks.pack.parameters import PackParameters
 from hotzone.blocks.pack.sensors import per_pack_sensor
@@ -36,7 +37,8 @@ class PackLikelihood(Block):
     """A `LikelihoodDetector` for each monitored cell, told the heat of its `Neighbourhood`.
 
     Update:  the neighbourhood gives each cell's inflow and its doubt; each detector then updates
-    Output:  those of the detectors, one cell after the other
+    Output:  those of the detectors, one cell after the other, with each hot spot's estimates
+             from the readings of the cells around it too
     Initial: that of the detectors
 
     `false_alarm_rate` is per second, for the whole pack.
@@ -91,12 +93,15 @@ class PackLikelihood(Block):
         self.sample_time, self.inputs = sample_time, around.inputs
         self.offsets = per_pack_sensor("offsets", offsets, around.shape)
         self._zone_shares = layout.grid.volume_shares @ layout.mask
-        self._patterns = around.patterns.copy()
+        self.patterns = around.patterns.copy()
         if pack.cold_plate is not None:
-            self._patterns[-1] = _as_edge_heat(self.detector, pack.cold_plate.edge)
+            self.patterns[-1] = _as_edge_heat(self.detector, pack.cold_plate.edge)
         # The first readings set each sensor's baseline, so their noise stays in the inflow.
         noise = math.hypot(self.detector.noise_std.max(), resolution / math.sqrt(12))
         self._least_doubt = math.sqrt(6) * around.contact * noise * (sites > 1)
+        self.locator = None
+        if pack.cells > 1:
+            self.locator = StackLocator(around, self.detector.map_grid, self.detector.window, noise)
         self.outputs = tuple(
             replace(port, size=sites * (port.size or 1)) for port in self.detector.outputs
         )
@@ -105,6 +110,7 @@ class PackLikelihood(Block):
         sites = self.neighbourhood.shape[0]
         each = self.detector.initial_state().items()
         own = {f"cell_{k}": np.repeat(value[None], sites, axis=0) for k, value in each}
+        own |= self.locator.initial_state() if self.locator else {}
         return own | self.neighbourhood.initial_state() | {"levelling": np.zeros(sites)}
 
     def detector_of(self, site: int) -> LikelihoodDetector:
@@ -116,18 +122,43 @@ class PackLikelihood(Block):
         }
         return self.detector
 
+    def likelihood_map(self, site: int, episode: int) -> Array | None:
+        """The probability of each node of the detector's `map_grid`, for a recent episode."""
+        if self.locator is None:
+            return self.detector_of(site).likelihood_map(episode)
+        return self.locator.chances(self.state, site, episode)
+
     def advance(self, t: Array, dt: Steps, reading: Array, **measured: Array) -> Signals:
-        around, sites = self.neighbourhood, self.neighbourhood.shape[0]
-        reading = reading.reshape(len(t), *around.shape) - self.offsets
-        seen = around.observe(self.state, reading, with_modelled_inflow=True, **measured)
+        sites = self.neighbourhood.shape[0]
+        reading = reading.reshape(len(t), *self.neighbourhood.shape) - self.offsets
+        seen, inputs_of = self.observe(self.state, reading, **measured)
+        result = {p.name: np.empty((len(t), sites, p.shape[0] // sites)) for p in self.outputs}
+        for site in range(sites):
+            detector = self.detector_of(site)
+            views = dict(detector.state)
+            for name, rows in detector.advance(t, dt, **inputs_of(site)).items():
+                result[name][:, site] = rows.reshape(len(t), -1)
+            for name, view in views.items():
+                if detector.state[name] is not view:
+                    view[...] = detector.state[name]
+        if self.locator:
+            self.locator.revise(self.state, t, reading, seen.misfit, result)
+        return {name: rows.reshape(len(t), -1) for name, rows in result.items()}
+
+    def observe(
+        self, state: State, reading: Array, **measured: Array
+    ) -> tuple[Observation, Callable[[int], Signals]]:
+        """As the neighbourhood does, and with the inputs of each monitored cell's detector."""
+        around = self.neighbourhood
+        seen = around.observe(state, reading, with_modelled_inflow=True, **measured)
         modelled = seen.modelled_inflow
         assert modelled is not None
-        heat_doubt = self._with_levelling(seen.heat)
+        heat_doubt = self._with_levelling(state, seen.heat)
         leak = LEAK_DOUBT * around.leak_scale * seen.leak
         doubts = (leak, heat_doubt, INFLOW_DOUBT * modelled.sum(axis=2))
         doubt = np.sqrt(sum(each**2 for each in doubts) + self._least_doubt**2)
-        result = {p.name: np.empty((len(t), sites, p.shape[0] // sites)) for p in self.outputs}
-        for site in range(sites):
+
+        def inputs_of(site: int) -> Signals:
             inputs = {
                 "reading": reading[:, site],
                 "current": measured["current"] / around.pack.parallel,
@@ -135,26 +166,21 @@ class PackLikelihood(Block):
                 "ambient": measured["ambient"],
             }
             if self.detector.neighbours:
-                inflow = seen.inflow[:, site] @ self._patterns + modelled[:, site, :-1]
-                inputs["extra_heat"] = inflow + modelled[:, site, -1:] * self._patterns[-1]
+                inflow = seen.inflow[:, site] @ self.patterns + modelled[:, site, :-1]
+                inputs["extra_heat"] = inflow + modelled[:, site, -1:] * self.patterns[-1]
                 inputs["unknown_heat"] = doubt[:, site, None] * self._zone_shares
-            detector = self.detector_of(site)
-            views = dict(detector.state)
-            for name, rows in detector.advance(t, dt, **inputs).items():
-                result[name][:, site] = rows.reshape(len(t), -1)
-            for name, view in views.items():
-                if detector.state[name] is not view:
-                    view[...] = detector.state[name]
-        return {name: rows.reshape(len(t), -1) for name, rows in result.items()}
+            return inputs
 
-    def _with_levelling(self, heat: GroupHeat) -> Array:
+        return seen, inputs_of
+
+    def _with_levelling(self, state: State, heat: GroupHeat) -> Array:
         """Parallel cells shift their currents quickly near empty, and level when the load stops."""
         if self.neighbourhood.pack.parallel == 1:
             return heat.doubt
         unusual = np.maximum(heat.doubt - _USUAL_DOUBT * np.abs(heat.watts), 0.0)
         kept = np.full(unusual.shape[1], math.exp(-self.sample_time / _LEVELLING_TIME))
-        recent = decay_scan(kept, (1 - kept) * unusual, self.state["levelling"])
-        self.state["levelling"] = recent[-1].copy()
+        recent = decay_scan(kept, (1 - kept) * unusual, state["levelling"])
+        state["levelling"] = recent[-1].copy()
         return np.asarray(heat.doubt + 2 * unusual + recent[:-1])
 
 

@@ -36,14 +36,16 @@ def block_arguments(scenario: Scenario, layout: SensorLayout, period: float) -> 
 
 
 def in_pack(alarm: Alarm, around: Neighbourhood, site: int, trace: Trace, reading: str) -> Alarm:
-    """A lone cell's intervals don't hold in a stack, nor its estimates for a group of cells."""
+    """The sensors can't tell the place or the power of a source in a group of cells."""
     cell = around.monitored[site]
     if alarm.kind == "sensor" or around.pack.cells == 1:
         return replace(alarm, cell=cell, cells=(cell,))
     group = _suspects(around, site, trace[reading][np.searchsorted(trace.time, alarm.time_s)])
+    alarm = replace(alarm, cell=cell, cells=group)
+    if len(group) == 1:
+        return alarm
     extra = {key: None if key in _INTERVALS else value for key, value in alarm.extra.items()}
-    alarm = replace(alarm, cell=cell, cells=group, extra=extra)
-    return alarm if len(group) == 1 else replace(alarm, position_mm=None, power_W=None)
+    return replace(alarm, position_mm=None, power_W=None, extra=extra)
 
 
 def _suspects(around: Neighbourhood, site: int, readings: Array) -> tuple[int, ...]:
