@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import eigh_tridiagonal
 
+from hotzone.blocks.cell.modes import Modes
 from hotzone.blocks.core import Array, read_only
 from hotzone.blocks.pack.parameters import PackParameters
 
@@ -21,7 +22,7 @@ _REACH = 60
 def share_from(pack: PackParameters, source: int, cells: ArrayLike, times: Array) -> Array:
     """Of a joule put into one cell at time 0, shaped (times, cells). Cells count from 0."""
     first, end = max(source - _REACH, 0), min(source + _REACH + 1, pack.cells)
-    rates, shapes = _modes(end - first, *_links(pack))
+    rates, shapes = stack_modes(end - first, *_links(pack))
     seen = shapes.take(np.subtract(cells, first), axis=0, mode="clip")
     return np.asarray(np.exp(-np.outer(times, rates)) @ (seen * shapes[source - first]).T)
 
@@ -29,9 +30,18 @@ def share_from(pack: PackParameters, source: int, cells: ArrayLike, times: Array
 def share_left(pack: PackParameters, cells: ArrayLike, times: Array) -> Array:
     """The same, of a joule put into every cell: the end faces take the rest."""
     count, cells = min(pack.cells, 2 * _REACH), np.asarray(cells)
-    rates, shapes = _modes(count, *_links(pack))
+    rates, shapes = stack_modes(count, *_links(pack))
     seen = shapes[np.maximum(np.minimum(cells, _REACH), cells - pack.cells + count)]
     return np.asarray(np.exp(-np.outer(times, rates)) @ (seen * shapes.sum(axis=0)).T)
+
+
+def loss_of_cell(pack: PackParameters) -> float:
+    """Watts in every cell for each kelvin of the pack's steady mean rise."""
+    count, (front, between, back) = min(pack.cells, 2 * _REACH), _links(pack)
+    ends, modes = count / pack.cells, Modes(pack.stacked_cell)
+    rates, shapes = stack_modes(count, ends * front, between, ends * back)
+    times = 1 / np.maximum(np.add.outer(rates, modes.rates), 1e-12)
+    return float(count / (shapes.sum(axis=0) ** 2 @ times @ (modes.uniform * modes.per_watt)))
 
 
 def in_stack(rises: Array, shares: Array) -> Array:
@@ -52,7 +62,8 @@ def _links(pack: PackParameters) -> tuple[float, float, float]:
 
 
 @lru_cache(maxsize=64)
-def _modes(count: int, front: float, between: float, back: float) -> tuple[Array, Array]:
+def stack_modes(count: int, front: float, between: float, back: float) -> tuple[Array, Array]:
+    """The rates, and a column for each shape, from the links in 1/s."""
     links = np.array([front, *[between] * (count - 1), back])
     rates, shapes = eigh_tridiagonal(links[1:] + links[:-1], -links[1:-1])
     return read_only(np.maximum(rates, 0.0)), read_only(shapes)

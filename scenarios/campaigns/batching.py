@@ -258,11 +258,11 @@ def _alarms(batch: list[tuple[Case, int]], samples: int) -> list[list[Alarm]]:
     innovations += reference.innovations[:, :samples]
     decision, margins = reference.decision, reference.margins[:samples]
     thresholds, found = [block.rule.threshold for block in filters], []
-    for rows in innovations:
+    for rows, change in zip(innovations, changes, strict=True):
         alarms = []
         if np.abs(rows).max() > min(thresholds):
             decision.reset()
             flags = decision.advance(time, decision.sample_time, rows.T, margins)["alarm"]
-            alarms = read_alarms(time, flags, list(rows), thresholds)
+            alarms = read_alarms(time, flags, list(rows), thresholds, true + change)
         found.append(alarms)
     return found

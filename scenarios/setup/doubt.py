@@ -27,6 +27,8 @@ class DoubtTable(Section):
     """Of a sister cell's losses, and of how much its sensors see, as a fraction."""
     ambient_K: Size = 0.0
     """Between the true ambient and the one given."""
+    soc_spread: Annotated[float, Field(ge=0, le=0.25)] = 0.0
+    """Of the state of charge between a pack's groups, which moves voltages and makes no heat."""
     soc_range: Pair[Number] | None = None
     """The lowest and highest state of charge that were fitted."""
     current_range_A: Pair[Number] | None = None

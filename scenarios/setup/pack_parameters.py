@@ -68,6 +68,7 @@ def believed_spread(scenario: Scenario) -> CellSpread:
     return CellSpread(
         capacity=spread(table.capacity_spread, table.capacity_factors),
         resistance=spread(table.resistance_spread, table.resistance_factors),
+        charge=scenario.detector.doubt.soc_spread,
     )
 
 

@@ -27,9 +27,11 @@ class CellSpread:
 
     capacity: float = 0.0
     resistance: float = 0.0
+    charge: float = 0.0
+    """Of the state of charge at the start."""
 
     def __post_init__(self) -> None:
-        require_non_negative(capacity=self.capacity, resistance=self.resistance)
+        require_non_negative(capacity=self.capacity, resistance=self.resistance, charge=self.charge)
 
 
 class GroupHeat(NamedTuple):
@@ -72,8 +74,8 @@ def estimate_group_heat(
         modelled = each * cell.resistance_at(soc, temperature) + rc_voltage
         drop = np.where(measured, drop, modelled)
     error = apart = np.zeros_like(drop)
-    if spread.capacity:
-        shift = WORST_CELL * spread.capacity * (cell.initial_soc - soc)
+    if spread.capacity or spread.charge:
+        shift = WORST_CELL * np.hypot(spread.charge, spread.capacity * (cell.initial_soc - soc))
         farthest = np.abs(cell.ocv(soc + shift * [-1, 1]) - ocv).max(axis=1, keepdims=True)
         error = apart = farthest / WORST_CELL
         if pack.series >= 3:

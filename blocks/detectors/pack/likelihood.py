@@ -111,7 +111,12 @@ class PackLikelihood(Block):
         each = self.detector.initial_state().items()
         own = {f"cell_{k}": np.repeat(value[None], sites, axis=0) for k, value in each}
         own |= self.locator.initial_state() if self.locator else {}
-        return own | self.neighbourhood.initial_state() | {"levelling": np.zeros(sites)}
+        return own | self.observer_state()
+
+    def observer_state(self) -> State:
+        """The part of the initial state that `observe` needs."""
+        around = self.neighbourhood
+        return around.initial_state() | {"levelling": np.zeros(around.shape[0])}
 
     def detector_of(self, site: int) -> LikelihoodDetector:
         """The one detector, given the state of a monitored cell (counted from 0 among those)."""
@@ -142,7 +147,7 @@ class PackLikelihood(Block):
                 if detector.state[name] is not view:
                     view[...] = detector.state[name]
         if self.locator:
-            self.locator.revise(self.state, t, reading, seen.misfit, result)
+            self.locator.revise(self.state, t, seen, result)
         return {name: rows.reshape(len(t), -1) for name, rows in result.items()}
 
     def observe(

@@ -6,7 +6,7 @@ from hotzone.blocks.cell.grid import Grid
 from hotzone.blocks.core import Array, Signals, State
 from hotzone.blocks.detectors.likelihood.detector import ESTIMATES
 from hotzone.blocks.detectors.pack.history import History
-from hotzone.blocks.detectors.pack.neighbourhood import Neighbourhood
+from hotzone.blocks.detectors.pack.neighbourhood import Neighbourhood, Observation
 from hotzone.blocks.detectors.pack.sources import Evidence, Source, SourceFinder
 
 _SLOTS = 8
@@ -47,10 +47,10 @@ class StackLocator:
         is_kept = state["followed"][at][_EPISODE] == episode and state["chances"][at].any()
         return state["chances"][at].copy() if is_kept else None
 
-    def revise(self, state: State, t: Array, reading: Array, misfit: Array, rows: Signals) -> None:
+    def revise(self, state: State, t: Array, seen: Observation, rows: Signals) -> None:
         """Replace the hot spots' estimates in `rows`. All are shaped (rows, monitored cells, …)."""
         history, episodes = History(state), rows["episode"][:, :, :-1].astype(int)
-        past = np.stack([misfit, reading - misfit], axis=1).reshape(len(t), -1)
+        past = np.stack([seen.misfit, seen.modelled], axis=1).reshape(len(t), -1)
         ends = np.arange(self.window - int(state["gathered"]), len(t) + 1, self.window)
         state["gathered"][...] = (state["gathered"] + len(t)) % self.window
         added = written = 0

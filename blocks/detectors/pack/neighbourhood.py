@@ -19,6 +19,7 @@ from hotzone.blocks.detectors.doubt import NO_DOUBT, ModelDoubt
 from hotzone.blocks.detectors.heat import HeatModel, detector_inputs, heat_state, mean_reading
 from hotzone.blocks.detectors.layout import SensorLayout
 from hotzone.blocks.detectors.pack.heat import CellSpread, GroupHeat, estimate_group_heat
+from hotzone.blocks.detectors.pack.uncoupled import MOST_CELLS, UncoupledStack
 from hotzone.blocks.pack.coverage import monitored_cells, watched_groups
 from hotzone.blocks.pack.parameters import PackParameters
 from hotzone.blocks.pack.stack import Stack, parts
@@ -26,6 +27,7 @@ from hotzone.blocks.recurrence import decay_scan
 
 _USUAL_TIGHTNESS = 10.0
 """The conductance between two cells over that along one, up to which the detectors were tuned."""
+_VALUES_AT_ONCE = 200_000
 COOLANT_DOUBT = 0.5
 """The share of the coolant's excess that may be wrong: no sensor is on the cooled edge."""
 
@@ -33,8 +35,10 @@ COOLANT_DOUBT = 0.5
 class Observation(NamedTuple):
     """Arrays are shaped (rows, monitored cells, …)."""
 
+    modelled: Array
+    """Each reading in the open-loop model."""
     misfit: Array
-    """Each reading less the open-loop model; NaN where it is missing."""
+    """Each reading less that; NaN where it is missing."""
     inflow: Array
     """Watts that the excess brings, for each of `Neighbourhood.patterns`."""
     leak: Array
@@ -83,6 +87,8 @@ class Neighbourhood:
         self.dilution = np.sqrt(np.bincount(self.nearest))
         self.modal_weights = self.stack.modes.to_modes(layout.weights)
         self._add_paths()
+        is_short = self.stack.coolant is None and pack.cells <= MOST_CELLS
+        self._uncoupled = UncoupledStack(self.stack, sample_time) if is_short else None
         reading, current, _, air = detector_inputs(self.shape[0] * self.shape[1], ambient)
         self.inputs = (
             reading,
@@ -143,18 +149,19 @@ class Neighbourhood:
             *(self.pack, self.spread, self.heat, state, self.sample_time),
             *(current, group_voltage, means, ambient),
         )
-        misfit, modelled = self._run_model(
+        modelled, modelled_inflow = self._run_model(
             state,
             reading - self.reference,
             np.repeat(heat.watts, self.pack.parallel, axis=1),
             np.column_stack([ambient, coolant_inlet]) - self.reference,
             with_modelled_inflow,
         )
+        misfit = reading - self.reference - modelled
         inflow, leak = self._flows(state, misfit - state["baseline"])
         own = GroupHeat(*(rows[:, self.sites // self.pack.parallel] for rows in heat))
         own.doubt[...] /= self.dilution
         own.lasting_doubt[...] /= self.dilution
-        return Observation(misfit, inflow, leak, own, modelled)
+        return Observation(modelled + self.reference, misfit, inflow, leak, own, modelled_inflow)
 
     def _run_model(
         self, state: State, reading: Array, heat: Array, sinks: Array, with_inflow: bool
@@ -163,9 +170,18 @@ class Neighbourhood:
         count = parts(self.sample_time, stack.max_step)
         dt, modelled = self.sample_time / count, np.empty(reading.shape)
         inflow = np.zeros((len(heat), self.shape[0], z.shape[1] + 1)) if with_inflow else None
-        for row, (ambient, inlet) in enumerate(sinks.tolist()):
+        row, most = 0, _VALUES_AT_ONCE // z.size + 1
+        while row < len(heat):
             if not state["started"] and np.isfinite(reading[row]).any():
                 z = self._start(state, z, reading[row])
+            if self._uncoupled and state["started"]:
+                rows, seen = slice(row, row := row + most), (self.sites, self.modal_weights)
+                given = z, heat[rows], sinks[rows, 0]
+                z, modelled[rows], exchange = self._uncoupled.run(*given, *seen, with_inflow)
+                if inflow is not None and exchange is not None:
+                    inflow[rows, :, :-1] = self._as_watts(exchange)
+                continue
+            ambient, inlet = sinks[row].tolist()
             modelled[row] = z[self.sites] @ self.modal_weights.T
             forcing = heat[row, :, None] * modes.per_watt
             if ambient:
@@ -174,13 +190,17 @@ class Neighbourhood:
                 if inflow is not None:
                     inflow[row] += self._modelled_inflow(z, ambient, inlet) / count
                 z = stack.step(z, dt, forcing, ambient, inlet)
+            row += 1
         state["pack_modes"] = z
-        return reading - modelled, inflow
+        return modelled, inflow
+
+    def _as_watts(self, exchange: Array) -> Array:
+        capacities = self.stack.cell.heat_capacity * self.layout.grid.volume_shares
+        return self.stack.modes.to_nodes(exchange) * capacities
 
     def _modelled_inflow(self, z: Array, ambient: float, inlet: float) -> Array:
         stack, cooling = self.stack, np.zeros(self.shape[0])
-        capacities = stack.cell.heat_capacity * self.layout.grid.volume_shares
-        watts = stack.modes.to_nodes(stack.exchange(z, ambient, inlet)[self.sites]) * capacities
+        watts = self._as_watts(stack.exchange(z, ambient, inlet)[self.sites])
         if stack.coolant is not None:
             under = stack.coolant.temperatures(z, inlet)[0][self.sites]
             cooling = stack.coolant.conductance * (under - ambient)
@@ -200,6 +220,10 @@ class Neighbourhood:
         common = common_part(excess)
         departure = _carried_over_gaps(excess - common, state["departure"])
         state["departure"] = departure[-1].copy()
+        return self.flows(departure, common)
+
+    def flows(self, departure: Array, common: Array) -> tuple[Array, Array]:
+        """The inflow and the leak, from the two parts of the readings' excess."""
         excess = departure + common
         flow = np.diff(excess, axis=1, prepend=0.0, append=0.0) * self.paths[:, None]
         inflow = np.diff(flow, axis=1) * self.zone_shares

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from hotzone.blocks.checks import require, require_non_negative, require_positive
 from hotzone.blocks.core import ROOM_TEMPERATURE, Array, Block, Port, Signals, State, Steps
+from hotzone.blocks.detectability.stack import loss_of_cell
 from hotzone.blocks.detectors.decision import UNWATCHED, AlarmRule, Decision
 from hotzone.blocks.detectors.doubt import NO_DOUBT, ModelDoubt
 from hotzone.blocks.detectors.heat import smoothed
@@ -30,6 +31,8 @@ LEAK_DOUBT = 2.5
 """The multiple of `Observation.leak` that a threshold allows for: sensors see only a part."""
 HEAT_DOUBT = 3.0
 """The standard deviations of a cell's heat that a threshold allows for."""
+OWN_SHARE = 1 / 3
+"""The part of a fit's doubt by which one cell may differ from its peers. The rest they share."""
 
 _PUBLISHED_RULE, _PUBLISHED_TUNING, _EQUAL_CELLS = AlarmRule(), FilterTuning(), CellSpread()
 
@@ -45,6 +48,7 @@ class PackZoneFilters(Block):
     Neighbours draw much of a fault's heat away before it reaches a sensor. So unless `tuning` sets
     `own_variance`, a filter follows its own sensor less than a lone cell's would. `common_limit`
     takes back that added sensitivity from heat, or model error, that is in all cells alike.
+    A fit's `doubt` takes its place: most of it bounds the common part, and raises no threshold.
     """
 
     sample_time: float
@@ -99,8 +103,11 @@ class PackZoneFilters(Block):
         self.tuning, self.leak_doubt = tuning, LEAK_DOUBT * around.leak_scale
         gain = math.sqrt((tuning.own_variance or 0.0) / PUBLISHED_OWN_VARIANCE)
         self.common_limit = np.full(
-            zones, has_peers * max(gain - 1, 0.0) * _PUBLISHED_RULE.threshold
+            zones, has_peers * doubt.is_none * max(gain - 1, 0.0) * _PUBLISHED_RULE.threshold
         )
+        self.own_share = OWN_SHARE if has_peers and sites > 1 and not doubt.is_none else 1.0
+        self.least_watts = doubt.ambient * loss_of_cell(pack)
+        """What the doubt of the ambient is worth."""
         cell, modes, dt = around.stack.cell, around.stack.modes, sample_time
         self.designs = [FilterDesign(cell, layout, n + 1, tuning, dt) for n in range(zones)]
         self.schedules = [design_gains(design) for design in self.designs]
@@ -142,12 +149,14 @@ class PackZoneFilters(Block):
         seen = self.neighbourhood.observe(state, reading, with_modelled_inflow=False, **measured)
         watts = np.zeros((2 * sites, len(t), self.lone_cell.b.shape[1]))
         watts[:sites, :, :-1] = seen.inflow.swapaxes(0, 1)
-        doubt = np.sqrt(seen.heat.doubt**2 + seen.heat.lasting_doubt**2 + seen.heat.model_doubt**2)
+        of_model = self.own_share * np.hypot(seen.heat.model_doubt, self.least_watts)
+        doubt = np.sqrt(seen.heat.doubt**2 + seen.heat.lasting_doubt**2 + of_model**2)
         watts[sites:, :, -1] = (self.leak_doubt * seen.leak + HEAT_DOUBT * doubt).T
         misfit, state["warmed"] = self.lone_cell.run(state["warmed"], watts)
         misfit[:sites] = seen.misfit.swapaxes(0, 1) - misfit[:sites]
         innovation, margin = np.split(self._correct(misfit).swapaxes(0, 1), 2, axis=1)
-        innovation -= np.clip(common_part(innovation), -self.common_limit, self.common_limit)
+        limit = self.common_limit + (1 / self.own_share - 1) * np.abs(margin)
+        innovation -= np.clip(common_part(innovation), -limit, limit)
         decay = math.exp(-self.sample_time / self.load_time_constant)
         load = smoothed(state, "load", decay, np.abs(seen.heat.watts))
         margin = np.abs(margin) + load[:, :, None] * self.threshold_per_watt

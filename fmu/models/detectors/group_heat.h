@@ -9,7 +9,7 @@
 typedef struct {
     HeatEstimator cell;
     size_t series;
-    double parallel, initial_soc, capacity_spread, resistance_spread;
+    double parallel, initial_soc, capacity_spread, resistance_spread, charge_spread;
     double least_resistance_spread, worst_cell, median_variance, sharing;
     double *drop, *sorted;
     double *watts, *doubt, *lasting_doubt, *model_doubt, *delayed; /* of one cell of each group */
@@ -22,6 +22,7 @@ static inline void group_heat_bind(GroupHeat *heat, Store *store) {
     heat->initial_soc = number(store, "initial_soc");
     heat->capacity_spread = number(store, "capacity_spread");
     heat->resistance_spread = number(store, "resistance_spread");
+    heat->charge_spread = number(store, "charge_spread");
     heat->least_resistance_spread = number(store, "least_resistance_spread");
     heat->worst_cell = number(store, "worst_cell");
     heat->median_variance = number(store, "median_variance");
@@ -49,10 +50,11 @@ static inline size_t sort_present(const double *values, size_t count, size_t str
     return present;
 }
 
-/* The standard deviation of the open-circuit voltage, from the spread in capacity. */
+/* The standard deviation of the open-circuit voltage, from the spreads in capacity and charge. */
 static inline double voltage_spread(const GroupHeat *heat, double soc) {
     const Curve *ocv = &heat->cell.electrical.ocv;
-    double shift = heat->worst_cell * heat->capacity_spread * (heat->initial_soc - soc), own = curve_at(ocv, soc);
+    double shift = heat->worst_cell * hypot(heat->charge_spread, heat->capacity_spread * (heat->initial_soc - soc));
+    double own = curve_at(ocv, soc);
     return fmax(fabs(curve_at(ocv, soc - shift) - own), fabs(curve_at(ocv, soc + shift) - own)) / heat->worst_cell;
 }
 
@@ -65,7 +67,7 @@ static inline void group_heat_estimate(GroupHeat *heat, double dt, double curren
         heat->drop[g] = voltage[g] > 0 ? ocv - voltage[g]
                                        : each * resistance * curve_at(&cell->temperature_factor, temperature[g]) + charge[RC_VOLTAGE];
     double apart = voltage_spread(heat, soc), error = apart, usual = 0, share = 1;
-    if (heat->capacity_spread && heat->series >= 3 && sort_present(heat->drop, heat->series, 1, heat->sorted) == heat->series) {
+    if ((heat->capacity_spread || heat->charge_spread) && heat->series >= 3 && sort_present(heat->drop, heat->series, 1, heat->sorted) == heat->series) {
         usual = (heat->sorted[(heat->series - 1) / 2] + heat->sorted[heat->series / 2]) / 2;
         double resistive = pow(fmax(heat->resistance_spread, heat->least_resistance_spread) * usual, 2);
         share = (resistive + 1e-18) / (resistive + apart * apart + 1e-18);

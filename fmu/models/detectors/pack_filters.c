@@ -11,11 +11,11 @@ typedef struct {
     Corrector *correctors;
     size_t nodes, sites, zones;
     const double *offsets, *rules, *threshold_per_watt, *common_limit, *dilution, *decay, *kicks, *doubt_kick;
-    double leak_doubt, heat_doubt, kelvin_per_watt, load_decay;
+    double leak_doubt, heat_doubt, own_share, least_watts, kelvin_per_watt, load_decay;
     const double *threshold, *reading;
     double *innovation, *alarm, *alarm_level, *unwatched;
     double *warmed, *corrections, *seen, *counters, *load, *sample;
-    double *corrected, *misfit;
+    double *corrected, *misfit, *limit;
 } Model;
 
 static void model_bind(Model *m, Store *store) {
@@ -32,6 +32,8 @@ static void model_bind(Model *m, Store *store) {
     m->doubt_kick = table(store, "doubt_kick", nodes);
     m->leak_doubt = number(store, "leak_doubt");
     m->heat_doubt = number(store, "heat_doubt");
+    m->own_share = number(store, "own_share");
+    m->least_watts = number(store, "least_watts");
     m->common_limit = table(store, "common_limit", zones);
     m->kelvin_per_watt = number(store, "kelvin_per_watt");
     m->load_decay = number(store, "load_decay");
@@ -50,6 +52,7 @@ static void model_bind(Model *m, Store *store) {
     m->load = state(store, sites);
     m->sample = state(store, 1);
     m->corrected = work(store, sites * zones);
+    m->limit = work(store, sites * zones);
     m->misfit = work(store, RUNS * zones);
 }
 
@@ -69,7 +72,8 @@ static void warm_lone_cell(Model *m, size_t site, size_t group) {
         m->misfit[zones + k] = dot(around->sensor_weights + k * nodes, by_doubt, nodes);
     }
     double doubt = hypot(around->heat.doubt[group], around->heat.lasting_doubt[group]) / m->dilution[site];
-    double watts = m->leak_doubt * around->leak[site] + m->heat_doubt * hypot(doubt, around->heat.model_doubt[group]);
+    double of_model = m->own_share * hypot(around->heat.model_doubt[group], m->least_watts);
+    double watts = m->leak_doubt * around->leak[site] + m->heat_doubt * hypot(doubt, of_model);
     for (size_t i = 0; i < nodes; i++) {
         by_inflow[i] = m->decay[i] * by_inflow[i] + dot(m->kicks + i * (zones + 1), around->inflow + site * (zones + 1), zones + 1);
         by_doubt[i] = m->decay[i] * by_doubt[i] + m->doubt_kick[i] * watts;
@@ -84,6 +88,7 @@ static void filter_site(Model *m, size_t site, double dt) {
         adopt_first_readings(m->correctors + k, correction, m->misfit, m->seen + site * zones);
         m->innovation[at] = correct(m->correctors + k, correction, m->misfit, *m->sample, dt);
         double margin = correct(m->correctors + k, correction + m->nodes, m->misfit + zones, *m->sample, dt);
+        m->limit[at] = m->common_limit[k] + (1 / m->own_share - 1) * fabs(margin);
         m->alarm_level[at] = m->threshold[k] + fabs(margin) + m->threshold_per_watt[k] * m->load[site] +
                              m->kelvin_per_watt * m->around.leak[site];
     }
@@ -97,10 +102,9 @@ static void model_step(Model *m, double t, double dt) {
     observe(&m->around, dt, m->corrected);
     for (size_t site = 0; site < m->sites; site++) filter_site(m, site, dt);
     for (size_t k = 0; k < m->zones; k++) {
-        double limit = m->common_limit[k];
-        double common = fmin(fmax(common_part(&m->around, m->innovation, k), -limit), limit);
+        double common = common_part(&m->around, m->innovation, k);
         for (size_t at = k; at < readings; at += m->zones) {
-            double innovation = m->innovation[at] - common;
+            double innovation = m->innovation[at] - fmin(fmax(common, -m->limit[at]), m->limit[at]);
             m->alarm[at] = decide(m->rules + k * RULE_NUMBERS, m->counters + at * COUNTERS, *m->sample, innovation, m->alarm_level[at]);
             m->unwatched[at] = isnan(m->reading[at]) != 0;
             m->innovation[at] = m->unwatched[at] ? 0 : innovation;

@@ -28,6 +28,7 @@ def _neighbourhood_tables(around: Neighbourhood) -> Tables:
         "initial_soc": pack.cell.initial_soc,
         "capacity_spread": around.spread.capacity,
         "resistance_spread": around.spread.resistance,
+        "charge_spread": around.spread.charge,
         "least_resistance_spread": heat.LEAST_RESISTANCE_SPREAD,
         "worst_cell": heat.WORST_CELL,
         "median_variance": heat.MEDIAN_VARIANCE,
@@ -68,6 +69,8 @@ def _tables(block: PackZoneFilters) -> Tables:
         "leak_doubt": block.leak_doubt,
         "heat_doubt": zone_filters.HEAT_DOUBT,
         "kelvin_per_watt": dt / around.stack.cell.heat_capacity,
+        "own_share": block.own_share,
+        "least_watts": block.least_watts,
         "common_limit": block.common_limit,
     }
 

@@ -13,8 +13,11 @@ from hotzone.scenarios.measured.diagnosis.glitches import without_glitches
 from hotzone.scenarios.measured.diagnosis.open_loop import run_open_loop
 from hotzone.scenarios.measured.diagnosis.outside import outside_fit, outside_warning
 from hotzone.scenarios.measured.diagnosis.start import started
+from hotzone.scenarios.measured.stacks.common import by_group, started_pack
+from hotzone.scenarios.measured.stacks.open_loop import run_open_pack
 from hotzone.scenarios.measured.weakest import weakest_fault
 from hotzone.scenarios.runs.assembly import assemble
+from hotzone.scenarios.runs.detectors import numbered
 from hotzone.scenarios.runs.result import Result
 from hotzone.scenarios.runs.running import run_rig
 from hotzone.scenarios.setup.loading import load
@@ -35,18 +38,18 @@ def replay(
 
     It says what its silence is worth from the row `assess_from` on, unless that is None.
     """
-    scenario, warnings = started(setup, run)
+    scenario, warnings = (started if setup.pack is None else started_pack)(setup, run)
     scenario = load(
         scenario, {"log": [table.model_dump(exclude_none=True) for table in run.tables]}
     )
-    rig = assemble(scenario, run)
+    rig = assemble(scenario, run if setup.pack is None else by_group(setup, run))
     rig.warnings += warnings
     result = run_rig(rig, scenario.duration_s or 0.0, run.sample_time, progress)
     summary = result.summary
     if "thresholds_K" in summary and setup.pack is None:
         step = setup.sensors.resolution_K
         summary["alarms"] = without_glitches(summary, result.signals, run.sample_time, step)
-    model = run_open_loop(scenario, rig.layout, run)
+    model = (run_open_loop if setup.pack is None else run_open_pack)(scenario, rig.layout, run)
     signals: dict[str, NDArray[Any]] = {
         "time_s": result.signals["time_s"],
         "current_A": run.current,
@@ -56,6 +59,8 @@ def replay(
     signals |= result.signals
     signals |= {f"model_{number}_C": rows for number, rows in enumerate(model.celsius.T, 1)}
     signals["heat_W"] = model.heat
+    if run.group_voltages.shape[1] > 1:
+        signals |= numbered("group_{}_V", run.group_voltages)
     _onto_clock(run.start, clock := {"time_s": signals["time_s"]}, *summary["alarms"])
     signals |= clock
     summary |= {

@@ -24,8 +24,9 @@ from hotzone.scenarios.measured.charge import (
 from hotzone.scenarios.measured.fitting.doubt import doubt_keys
 from hotzone.scenarios.measured.fitting.estimate import estimate
 from hotzone.scenarios.measured.fitting.prediction import RunModel, starts_settled
+from hotzone.scenarios.measured.fitting.stacking import Stacking
 from hotzone.scenarios.measured.fitting.unknowns import HOLDABLE, Unknowns
-from hotzone.scenarios.measured.fitting.values import cell_values, curve_values, entry
+from hotzone.scenarios.measured.fitting.values import cell_values, curve_values, entry, stack_values
 from hotzone.scenarios.setup.scenario import Scenario
 
 MAX_RUNS, MAX_SENSORS, MIN_READINGS = 20, 32, 100
@@ -57,9 +58,13 @@ def identify(
     hold: Collection[str],
     progress: Progress,
     rough: bool = False,
+    stack: Stacking | None = None,
 ) -> Identified:
-    """A `rough` one is quicker, and its values' uncertainties leave out the grid's coarseness."""
-    prior, sensors = setup.cell_parameters(), len(layout.places)
+    """A `rough` one is quicker, and its values' uncertainties leave out the grid's coarseness.
+
+    With a `stack`, the runs are those of its common cell, with the readings of several.
+    """
+    prior, sensors = setup.cell_parameters(), runs[0].readings.shape[1]
     _require_enough(runs, sensors)
     offsets = per_sensor("sensor_offsets_K", setup.detector.sensor_offsets_K, sensors)
     averaged = [Averages.of(run) for run in runs]
@@ -71,6 +76,7 @@ def identify(
     ]
     unknowns = Unknowns(prior, lag, sensors, settled, stated, list(map(_rests, averaged)))
     fixed = np.zeros(unknowns.size, dtype=bool)
+    fixed[unknowns.at["contact"]] = stack is None
     for name in (name for key in hold for name in HOLDABLE[key]):
         fixed[unknowns.at[name]] = True
     models, warnings = [], []
@@ -87,10 +93,13 @@ def identify(
         # A curve that is free to slide needs something to pin its states of charge.
         fixed[unknowns.at["soc"].start + number] = known is not None
         soc = shown if known is None else known
-        models.append(RunModel(unknowns, layout.places, offsets, averages, number, soc))
+        models.append(
+            RunModel(unknowns, layout.places, offsets, averages, number, soc, stack=stack)
+        )
     found = estimate(models, fixed, progress, rough)
 
     values, at = cell_values(unknowns, found), unknowns.at["offset"]
+    values |= stack_values(stack, unknowns, found) if stack else {}
     fitted, spreads = offsets + found.x[at], found.spread(np.copy, at)[at]
     noise = [_noise([run.readings[:, sensor] for run in runs]) for sensor in range(sensors)]
     assumed = per_sensor("noise_std_K", setup.sensors.noise_std_K, sensors)

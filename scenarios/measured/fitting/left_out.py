@@ -27,7 +27,7 @@ def left_out(
     _, healthy, _ = fitted_setup(setup, layout, kept, hold, lambda done: None, rough=True)
     result = replay(healthy.setup, tested, assess_from=first)
     signals, start = result.signals, tested.start + first * tested.sample_time
-    zones = range(1, len(layout.places) + 1)
+    zones = range(1, tested.readings.shape[1] + 1)
     errors = [(signals[f"sensor_{n}_C"] - signals[f"model_{n}_C"])[first:] for n in zones]
     return {
         "part": part,

@@ -18,7 +18,7 @@ def fit_page(
     parts += [Text(warning, "warning") for warning in summary["warnings"]]
     sections = [Section("Verdict", parts)]
     for number, result in enumerate(replays[:_MOST_RUNS], 1):
-        sensors = list(range(1, len(result.layout.places) + 1))[:_MOST_SENSORS]
+        sensors = list(range(1, len(result.summary["sensor_columns"]) + 1))[:_MOST_SENSORS]
         plot = modelled_temperatures(result, sensors)
         named = Plot(f"run_{number}", plot.figure, plot.caption)
         sections.append(Section(f"Run {number}, measured and modelled", [named]))

@@ -11,8 +11,10 @@ from hotzone.blocks.cell.modes import Modes
 from hotzone.blocks.cell.parameters import CellParameters
 from hotzone.blocks.core import Array
 from hotzone.blocks.detectors.heat import delayed
+from hotzone.blocks.pack.stack import Coolant
 from hotzone.scenarios.logs.measurements import first_readings
 from hotzone.scenarios.measured.averages import Averages
+from hotzone.scenarios.measured.fitting.stacking import Stacking
 from hotzone.scenarios.measured.fitting.unknowns import CIRCUIT, PLATE, Unknowns, knot_weights
 
 _NUDGE = 1e-5
@@ -55,6 +57,7 @@ class RunModel:
     start_soc: float
     nodes: tuple[int, int] | None = None
     """Another grid than the cell's own."""
+    stack: Stacking | None = None
 
     def errors(self, x: Array) -> tuple[Array, Array]:
         cell = self.unknowns.cell(x)
@@ -90,16 +93,16 @@ class RunModel:
             of_heat[:, at[name]] = per_heat[:, None] * weights
             of_voltage[:, at[name]] = per_voltage[:, None] * weights
 
-        from_heat, from_ambient = self._responses(cell, self.unknowns.lag(x))
-        slopes = np.zeros((len(heat), len(self.places), unknowns.size))
+        from_heat, from_ambient = self._responses(x, cell)[:2]
+        slopes = np.zeros((*run.readings.shape, unknowns.size))
         heating = np.flatnonzero(of_heat.any(axis=0))
         slopes[:, :, heating] = _convolve(from_heat, of_heat[:, heating])
         base = self._temperatures(x, cell, heat)
-        for index in (at[name].start for name in (*PLATE, "sensor_lag")):
+        for index in (at[name].start for name in (*PLATE, "sensor_lag", "contact")):
             if free[index]:
                 moved = self._temperatures(nudged(index), unknowns.plate(nudged(index)), heat)
                 slopes[:, :, index] = (moved - base) / _NUDGE
-        slopes[:, :, at["offset"]] = np.eye(len(self.places))
+        slopes[:, :, at["offset"]] = np.eye(run.readings.shape[1])
         slopes[:, :, at["start"].start + self.number] = 1 - from_ambient
         slopes[:, :, at["ambient"].start + self.number] = from_ambient * (not run.ambient_is_logged)
         return slopes, of_voltage
@@ -127,27 +130,42 @@ class RunModel:
         heat -= run.current * run.temperature * cell.entropic(soc)
         return heat, ocv - run.current * resistance - rc_voltage
 
-    def _responses(self, cell: CellParameters, lag: float) -> tuple[Array, Array]:
-        """Each sensor's rise after a step of 1 W of the cell's heat, and of 1 K of ambient."""
+    def _responses(self, x: Array, cell: CellParameters) -> tuple[Array, Array, Array | float]:
+        """Each sensor's rise after a step of 1 W of the cell's heat, and of 1 K of ambient.
+
+        Last comes its rise over the run from a coolant that is not at the ambient.
+        """
         places = [cell.grid.position(at) if isinstance(at, int) else at for at in self.places]
-        cell = replace(cell, nodes=self.nodes or cell.nodes)
-        modes = Modes(cell)
+        cell, stack = replace(cell, nodes=self.nodes or cell.nodes), self.stack
+        pack = stack and stack.of(cell, self.unknowns.factor(x, "contact"))
+        modes = Modes(pack.stacked_cell if pack else cell)
         seen = modes.to_modes(np.array([cell.grid.weights(place) for place in places]))
-        gains = np.vstack([seen * modes.per_watt, seen * modes.rates * modes.uniform])
         times = self.run.reading_delay + self.run.step * np.arange(len(self.run.current))
-        both = step_responses(modes.rates, gains, times)
-        state = {"rise": np.zeros(len(seen))}
-        return delayed(state, "rise", both[:, : len(seen)], self.run.step, lag), both[
-            :, len(seen) :
-        ]
+        gains = np.vstack([seen * modes.per_watt, seen * modes.from_ambient])
+        from_heat, from_ambient = np.hsplit(step_responses(modes.rates, gains, times), 2)
+        cooled: Array | float = 0.0
+        if stack and pack:
+            from_heat = stack.rises(pack, from_heat, times)
+            from_ambient = stack.rises_from_ambient(pack, from_ambient, times)
+        if stack and pack and pack.cold_plate:
+            coolant, inlet = Coolant(pack.cold_plate, modes, pack.cells), stack.inlet
+            inlet = self.run.ambient[0] if inlet is None else inlet
+            lone = step_responses(modes.rates, seen * coolant.forcing, times)
+            causes = np.column_stack([inlet - self.ambient(x), self.run.temperature - inlet])
+            both = _convolve(stack.rises(pack, lone, times), causes)
+            cooled = both[:, :, 0] + both[:, :, 1] * stack.coolant_warming(coolant, modes, seen)
+        state, lag = {"rise": np.zeros(from_heat.shape[1])}, self.unknowns.lag(x)
+        return delayed(state, "rise", from_heat, self.run.step, lag), from_ambient, cooled
 
     def _temperatures(self, x: Array, cell: CellParameters, heat: Array) -> Array:
-        from_heat, from_ambient = self._responses(cell, self.unknowns.lag(x))
+        from_heat, from_ambient, cooled = self._responses(x, cell)
         warm = 0.0 if starts_settled(self.run, self.offsets) else _warmth(self.run, self.offsets)
         start = self.run.ambient[0] + warm + self._own(x, "start")
         rise = _convolve(from_heat, heat[:, None])
         rise += _convolve(from_ambient, (self.ambient(x) - start)[:, None])
-        return np.asarray(start + rise[:, :, 0] + self.offsets + x[self.unknowns.at["offset"]])
+        return np.asarray(
+            start + rise[:, :, 0] + cooled + self.offsets + x[self.unknowns.at["offset"]]
+        )
 
 
 def _convolve(step_response: Array, inputs: Array) -> Array:

@@ -34,7 +34,7 @@ CIRCUIT = {
     "resistance_fall": 0.025,  # of its logarithm, for each kelvin at room temperature
 }
 LOSSES = ("face_loss", "edge_loss_sides", "edge_loss_bottom", "edge_loss_top")
-SINGLES = PLATE | CIRCUIT | {"sensor_lag": 20.0}
+SINGLES = PLATE | CIRCUIT | {"sensor_lag": 20.0, "contact": 0.7}
 _OFFSET_K, _START_K, _SETTLED_K, _AMBIENT_K, _START_SOC = 0.5, 2.0, 0.1, 1.0, 0.1
 
 HOLDABLE = {
@@ -52,6 +52,7 @@ HOLDABLE = {
     "entropic_V_K": ("entropic",),
     "sensor_offsets_K": ("offset",),
     "sensor_lag_s": ("sensor_lag",),
+    "contact_W_m2K": ("contact",),
 }
 """The unknowns behind each key of a setup."""
 

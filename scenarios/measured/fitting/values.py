@@ -9,6 +9,7 @@ from hotzone.blocks.cell.parameters import CellParameters
 from hotzone.blocks.core import ROOM_TEMPERATURE, ZERO_CELSIUS, Array
 from hotzone.blocks.detectors.heat import heat_loss
 from hotzone.scenarios.measured.fitting.estimate import Estimate
+from hotzone.scenarios.measured.fitting.stacking import Stacking
 from hotzone.scenarios.measured.fitting.unknowns import KNOTS, Unknowns
 
 _Reader = Callable[[CellParameters], float]
@@ -72,6 +73,28 @@ def cell_values(unknowns: Unknowns, found: Estimate) -> dict[str, dict[str, Any]
         for (key, (_, names)), value, spread, prior in zip(
             _VALUES.items(), values, spreads, priors, strict=True
         )
+    }
+
+
+def stack_values(stack: Stacking, unknowns: Unknowns, found: Estimate) -> dict[str, dict[str, Any]]:
+    """What a pack adds to its cell's values, or has in their place."""
+
+    def named(x: Array) -> dict[str, float]:
+        return stack.values(unknowns.plate(x), unknowns.factor(x, "contact"))
+
+    spreads = found.spread(
+        lambda x: np.array([*named(x).values()]), slice(unknowns.at["ocv"].start)
+    )
+    values, priors = named(found.x), named(0 * found.x)
+    is_held = found.held[unknowns.at["contact"].start]
+    return {
+        key: entry(
+            values[key],
+            spread,
+            priors[key],
+            is_held if "contact" in key else values[key] == priors[key],
+        )
+        for key, spread in zip(values, spreads, strict=True)
     }
 
 

@@ -11,6 +11,7 @@ from hotzone.scenarios.engine.simulation import Progress
 from hotzone.scenarios.logs.measurements import Measurements
 from hotzone.scenarios.measured.calibration import Healthy, calibration_keys
 from hotzone.scenarios.measured.fitting.identifying import Identified, identify
+from hotzone.scenarios.measured.stacks.fitting import identify_stack, with_other_offsets
 from hotzone.scenarios.setup.cell import CellTable
 from hotzone.scenarios.setup.detector import KINDS
 from hotzone.scenarios.setup.load import LOAD_KINDS
@@ -33,9 +34,15 @@ def fitted_setup(
 
     A `rough` one serves only the setup's own kind of detector.
     """
-    found = identify(setup, layout, runs, hold, progress, rough)
+    if setup.pack is None:
+        found = identify(setup, layout, runs, hold, progress, rough)
+        fitted = load(setup, _changes(setup, layout, runs, found))
+    else:
+        found, of_pack = identify_stack(setup, layout, runs, hold, progress, rough)
+        fitted = load(setup, _changes(setup, layout, runs, found) | of_pack)
+        fitted = with_other_offsets(fitted, layout, runs)
     rate = setup.detector.false_alarms_per_hour or _FALSE_ALARMS_PER_HOUR
-    healthy = Healthy(load(setup, _changes(setup, layout, runs, found)), runs, rate)
+    healthy = Healthy(fitted, runs, rate)
     calibration = calibration_keys(healthy, [setup.detector.kind] if rough else KINDS)
     # Zone filters take a rate or thresholds, never both.
     calibration.pop("detector.false_alarms_per_hour", None)
@@ -52,7 +59,7 @@ def _changes(
     starts = ("initial_soc", "initial_temperature_C")
     cell = {key: _rounded(value) for key, value in cell.items() if key not in starts}
     cell |= {key: getattr(setup.cell, key) for key in setup.cell.given(*starts)}
-    if all((run.voltage > 0).any() for run in runs) and not setup.load.given(*LOAD_KINDS):
+    if all((run.group_voltages > 0).any() for run in runs) and not setup.load.given(*LOAD_KINDS):
         cell.pop("initial_soc", None)
     dt = min(run.sample_time for run in runs)
     changes = {

@@ -15,17 +15,22 @@ from hotzone.blocks.sensors import per_sensor
 from hotzone.scenarios.engine.diagram import Diagram
 from hotzone.scenarios.engine.trace import Trace
 from hotzone.scenarios.runs.detectors import Detector, Findings, Measured, episode_alarm, numbered
+from hotzone.scenarios.runs.detectors.overcorrection import without_overcorrection
 from hotzone.scenarios.runs.detectors.pack import block_arguments, coverage, in_pack
 from hotzone.scenarios.runs.scoring import Alarm
 from hotzone.scenarios.setup.detector import DetectorTable
 from hotzone.scenarios.setup.scenario import Scenario
 
+_REACH = 2
+"""The monitored cells on each side whose filters a hot spot can mislead."""
+
 
 class ZoneFilterBank(Detector):
-    def __init__(self, filters: dict[str, ZoneFilter]) -> None:
-        self.filters, self.blocks = filters, list(filters)
+    def __init__(self, filters: dict[str, ZoneFilter], reading: str) -> None:
+        self.filters, self.blocks, self.reading = filters, list(filters), reading
         self.alarm_ports = [f"{name}.alarm" for name in filters]
         self.record = [f"{name}.innovation" for name in filters] + self.alarm_ports
+        self.record.append(reading)
         self.record += [
             f"{n}.alarm_level"
             for n, block in filters.items()
@@ -42,7 +47,7 @@ class ZoneFilterBank(Detector):
                 signals[f"threshold_{zone}_K"] = trace[f"{name}.alarm_level"]
         thresholds = [block.rule.threshold for block in self.filters.values()]
         return Findings(
-            read_alarms(trace.time, flags, innovations, thresholds),
+            read_alarms(trace.time, flags, innovations, thresholds, trace[self.reading]),
             signals,
             {"thresholds_K": thresholds},
         )
@@ -61,32 +66,41 @@ class ZoneFiltersOfPack(Detector):
         for site in np.unique(np.flatnonzero(flags.any(axis=0)) // len(thresholds)).tolist():
             own = slice(site * len(thresholds), (site + 1) * len(thresholds))
             innovations = list(innovation[:, own].T)
-            found = read_alarms(trace.time, flags[:, own], innovations, thresholds)
+            found = _episode_alarms(trace.time, flags[:, own], innovations, thresholds)
             alarms += [in_pack(alarm, around, site, trace, self.reading) for alarm in found]
         alarms.sort(key=lambda alarm: alarm.time_s)
+        site_of, readings = around.monitored.index, trace[self.reading].reshape(-1, *around.shape)
+        alarms = without_overcorrection(
+            alarms,
+            trace.time,
+            lambda alarm: readings[:, site_of(alarm.cell), (alarm.zone or 1) - 1],
+            thresholds,
+            lambda one, other: abs(site_of(one.cell) - site_of(other.cell)) <= _REACH,
+        )
         signals = numbered("innovation_{}_K", innovation) | numbered("alarm_{}", flags)
         signals |= numbered("threshold_{}_K", level)
         return Findings(alarms, signals, coverage(around) | {"thresholds_K": thresholds})
 
 
 def read_alarms(
+    time: Array, flags: Array, innovations: list[Array], thresholds: list[float], readings: Array
+) -> list[Alarm]:
+    """Of a lone cell's zones."""
+    alarms = _episode_alarms(time, flags, innovations, thresholds)
+    return without_overcorrection(
+        alarms, time, lambda alarm: readings[:, (alarm.zone or 1) - 1], thresholds
+    )
+
+
+def _episode_alarms(
     time: Array, flags: Array, innovations: list[Array], thresholds: list[float]
 ) -> list[Alarm]:
-    """No heat source makes a sensor read too cold, so such an episode is a `sensor` alarm.
-
-    With three zones or more, a filter can overcorrect for a strong fault next door. A cold
-    episode that begins during a hot one is therefore marked.
-    """
-    alarms, hot_until = [], 0
+    """No heat source makes a sensor read too cold, so such an episode is a `sensor` alarm."""
+    alarms = []
     for episode in _cut_where_hot(Decision.episodes(flags), innovations, thresholds):
         during = innovations[episode.zone - 1][episode.first_row : episode.end_row]
-        hot = during[0] >= 0
-        extra: dict[str, Any] = {"peak_innovation_K": float(during.max() if hot else during.min())}
-        if hot:
-            hot_until = max(hot_until, episode.end_row or len(time))
-        elif episode.first_row < hot_until:
-            extra["beside_hot_spot"] = True
-        kind = "hot-spot" if hot else "sensor"
+        kind, peak = ("hot-spot", during.max()) if during[0] >= 0 else ("sensor", during.min())
+        extra = {"peak_innovation_K": float(peak)}
         alarms.append(episode_alarm(time, episode, kind=kind, extra=extra))
     return alarms
 
@@ -112,7 +126,7 @@ def attach(
         named = {f"zone_filter_{block.zone}": block for block in filters}
         for name, block in named.items():
             diagram.add(name, block)
-        return ZoneFilterBank(named)
+        return ZoneFilterBank(named, measured.reading)
     rules, per_watt, shared = _settings(scenario, layout)
     shared |= block_arguments(scenario, layout, measured.sample_time)
     bank = PackZoneFilters(rules=rules, threshold_per_watt=per_watt, **shared)

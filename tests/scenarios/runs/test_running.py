@@ -68,13 +68,21 @@ def test_calibrated_thresholds_keep_a_mismatched_cell_quiet_and_find_a_fault():
     assert run(load("healthy", {"faults": [fault]})).summary["faults"][0]["isolated"]
 
 
-def test_a_cold_alarm_next_to_a_strong_fault_is_marked_as_its_side_effect():
-    changes = {"sensors.nodes": [5, 12, 18, 23], "faults.1.power_W": 30}
-    first, *later = run(load("hot-spot", changes)).summary["alarms"]
-    cold = [alarm for alarm in later if alarm["kind"] == "sensor"]
-    assert first["kind"] == "hot-spot"
-    assert cold
-    assert all(alarm["beside_hot_spot"] for alarm in cold)
+STRONG = {"sensors.nodes": [5, 12, 18, 23], "faults.1.power_W": 30}
+
+
+def test_a_healthy_sensor_next_to_a_strong_fault_is_not_blamed():
+    result = run(load("hot-spot", STRONG))
+    assert min(result.signals[f"innovation_{zone}_K"].min() for zone in (1, 2, 3, 4)) < -0.3
+    assert {alarm["kind"] for alarm in result.summary["alarms"]} == {"hot-spot"}
+
+
+@pytest.mark.parametrize("flaw", [{"kind": "stuck"}, {"kind": "jump", "jump_K": -3}])
+def test_a_bad_sensor_next_to_a_strong_fault_is_still_blamed(flaw):
+    broken = {"sensors.faults": [{"sensor": 1, "start_s": 110, **flaw}]}
+    alarms = run(load("hot-spot", STRONG | broken)).summary["alarms"]
+    (cold,) = (alarm for alarm in alarms if alarm["kind"] == "sensor")
+    assert (cold["zone"], cold["beside_hot_spot"]) == (1, True)
 
 
 def test_a_sensor_that_jumps_down_is_no_hot_spot():
