@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from hotzone.blocks.cell.parameters import Edge
 from hotzone.blocks.checks import require
 from hotzone.blocks.core import ROOM_TEMPERATURE, Array, Block, Signals, State, Steps
+from hotzone.blocks.detectors.doubt import NO_DOUBT, ModelDoubt
 from hotzone.blocks.detectors.layout import SensorLayout
 from hotzone.blocks.detectors.likelihood.detector import LikelihoodDetector
 from hotzone.blocks.detectors.likelihood.settings import TYPICAL, Uncertainty
@@ -61,6 +62,8 @@ class PackLikelihood(Block):
         spread: CellSpread = _EQUAL_CELLS,
         ambient: float = ROOM_TEMPERATURE,
         coolant_inlet: float | None = None,
+        sensor_lag: float = 0.0,
+        doubt: ModelDoubt = NO_DOUBT,
     ) -> None:
         sites = len(monitored_cells(pack.cells, monitored))
         self.detector = LikelihoodDetector(
@@ -73,6 +76,8 @@ class PackLikelihood(Block):
             uncertainty=uncertainty,
             ambient=ambient,
             neighbours=pack.cells > 1 or pack.cold_plate is not None,
+            sensor_lag=sensor_lag,
+            doubt=doubt,
         )
         each = sum(values.nbytes for values in self.detector.initial_state().values())
         require(
@@ -89,6 +94,7 @@ class PackLikelihood(Block):
             ambient=ambient,
             coolant_inlet=coolant_inlet,
             entropic=True,
+            sensor_lag=sensor_lag,
         )
         self.sample_time, self.inputs = sample_time, around.inputs
         self.offsets = per_pack_sensor("offsets", offsets, around.shape)

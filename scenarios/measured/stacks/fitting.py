@@ -75,7 +75,7 @@ def identify_stack(
         warnings.append(
             f"The runs don't show the contact between cells, which stays at {pack.contact:g} "
             "W/(m²·K): healthy cells warm alike, so little heat crosses between them. Which "
-            "faults are found, and their power, depend on it: set pack.contact_W_m2K if you know it."
+            "faults are found, and their power, depend on it: set pack.contact_W_m2K, if known."
         )
     changes = {"pack.contact_W_m2K": contact["value"], "sensors.offset_K": None}
     if fitted.cold_plate is not None:

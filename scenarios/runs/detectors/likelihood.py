@@ -35,10 +35,6 @@ _EVERY_ROW = (
     "sensor_reason",
     "episode",
 )
-_LOW_POWER = (
-    "Neighbouring cells take much of a fault's heat before it reaches a sensor, "
-    "so its power may be several times the estimate."
-)
 
 
 class Likelihood(Detector):
@@ -112,7 +108,7 @@ class LikelihoodOfPack(Detector):
                 alarm = in_pack(alarm, around, site, trace, self.reading)
                 chances = None
                 if alarm.position_mm is not None:
-                    chances = block.detector_of(site).likelihood_map(episode)
+                    chances = block.likelihood_map(site, episode)
                 found.append((alarm, chances))
             broken = sensor_alarms(trace.time, own["sensor_reason"])
             found += [(in_pack(alarm, around, site, trace, self.reading), None) for alarm in broken]
@@ -126,7 +122,6 @@ class LikelihoodOfPack(Detector):
             signals,
             coverage(around) | {"threshold_sigma": block.detector.threshold},
             {"likelihood_grid": block.detector.map_grid, "likelihood_maps": maps},
-            [_LOW_POWER] * (around.pack.cells > 1 and any(alarm.power_W for alarm, _ in found)),
         )
 
 
@@ -181,10 +176,12 @@ def make_block(
     own: dict[str, Any] = {
         "offsets": scenario.detector.sensor_offsets_K,
         "ambient": scenario.ambient,
-        "sensor_lag": scenario.detector.sensor_lag_s,
-        "doubt": scenario.detector.doubt.parameters(),
     }
     return LikelihoodDetector(cell, layout, sample_time=sample_time, **_settings(scenario) | own)
+
+
+def make_pack_block(scenario: Scenario, layout: SensorLayout, sample_time: float) -> PackLikelihood:
+    return PackLikelihood(**block_arguments(scenario, layout, sample_time), **_settings(scenario))
 
 
 def _settings(scenario: Scenario) -> dict[str, Any]:
@@ -194,6 +191,8 @@ def _settings(scenario: Scenario) -> dict[str, Any]:
         "resolution": scenario.sensors.resolution_K,
         "false_alarm_rate": (table.false_alarms_per_hour or DEFAULT_FALSE_ALARMS_PER_HOUR) / 3600,
         "uncertainty": table.uncertainty.parameters(),
+        "sensor_lag": table.sensor_lag_s,
+        "doubt": table.doubt.parameters(),
     }
 
 
@@ -204,5 +203,5 @@ def attach(
     if scenario.pack is None:
         block = make_block(scenario, scenario.cell_parameters(), layout, period)
         return Likelihood(name, diagram.add(name, block))
-    of_pack = PackLikelihood(**block_arguments(scenario, layout, period), **_settings(scenario))
+    of_pack = make_pack_block(scenario, layout, period)
     return LikelihoodOfPack(name, diagram.add(name, of_pack), measured.reading)

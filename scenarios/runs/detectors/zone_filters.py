@@ -127,11 +127,14 @@ def attach(
         for name, block in named.items():
             diagram.add(name, block)
         return ZoneFilterBank(named, measured.reading)
-    rules, per_watt, shared = _settings(scenario, layout)
-    shared |= block_arguments(scenario, layout, measured.sample_time)
-    bank = PackZoneFilters(rules=rules, threshold_per_watt=per_watt, **shared)
-    diagram.add("zone_filters", bank)
+    bank = diagram.add("zone_filters", filters_of_pack(scenario, layout, measured.sample_time))
     return ZoneFiltersOfPack("zone_filters", bank, measured.reading)
+
+
+def filters_of_pack(scenario: Scenario, layout: SensorLayout, period: float) -> PackZoneFilters:
+    rules, per_watt, shared = _settings(scenario, layout)
+    shared |= block_arguments(scenario, layout, period)
+    return PackZoneFilters(rules=rules, threshold_per_watt=per_watt, **shared)
 
 
 def filters_of_cell(scenario: Scenario, layout: SensorLayout, period: float) -> list[ZoneFilter]:
