@@ -32,8 +32,9 @@ from hotzone.scenarios.runs.drives import known_faults, scenario_faults
 from hotzone.scenarios.runs.false_alarms import false_alarm_warnings
 from hotzone.scenarios.runs.plant import sensor_array
 from hotzone.scenarios.runs.rig import Rig
+from hotzone.scenarios.runs.runaway import scored
 from hotzone.scenarios.runs.running import fault_warnings, run_rig, scenario_warnings
-from hotzone.scenarios.runs.scoring import Alarm, Truth, score
+from hotzone.scenarios.runs.scoring import Alarm, Truth
 from hotzone.scenarios.setup.cautions import cautions
 from hotzone.scenarios.setup.loading import load
 from hotzone.scenarios.setup.scenario import Scenario
@@ -43,7 +44,7 @@ _SENSOR_KEYS = tuple(f"sensors.{key}" for key in ("noise_", "offset_", "lag_", "
 _THERMAL_KEYS = tuple(
     f"plant.{key}"
     for key in (
-        *("conductivity_", "edge_loss_", "face_loss_", "density_", "specific_heat_"),
+        *("conductivity_", "edge_loss_", "face_loss_W", "density_", "specific_heat_"),
         *("thickness_", "heat_map", "tab_", "initial_temperature_"),
     )
 )
@@ -66,6 +67,7 @@ class Reference:
     """Those that hold for all its cases."""
     heat_tells_all: bool
     """Whether `heat` alone gives the temperatures, for any faults and thermal values."""
+    runaway: list[Any] | None
 
 
 @dataclass(frozen=True)
@@ -177,9 +179,8 @@ def _run_reference(scenario: Scenario) -> Reference | None:
         for zone, block in zip(zones, filters, strict=True):
             if block.threshold_per_watt:
                 margins[:, zone - 1] = signals[f"threshold_{zone}_K"] - block.rule.threshold
-    of_each_case = fault_warnings(rig.truths or [], time[-1], peak)
+    of_each_case = fault_warnings(rig.truths or [], time[-1], peak, "runaway" in summary)
     of_each_case += scenario_warnings(scenario, summary, dt)
-    load_edges = rig.diagram.blocks["load"].breakpoints(0.0, time[-1])
     return Reference(
         rig=rig,
         filters=filters,
@@ -194,8 +195,12 @@ def _run_reference(scenario: Scenario) -> Reference | None:
         heat_tells_all=cell.is_linear
         and cell.parameters.grid.size <= quick_plant.MAX_NODES
         and dt <= MAX_STEP
+        and scenario.load.kind == "current"
         and rig.diagram.upstream(["cell"]) == {"load", "faults"}
-        and not quick_plant.between_samples([load_edges], time),
+        and not quick_plant.between_samples(
+            [rig.diagram.blocks["load"].breakpoints(0.0, time[-1])], time
+        ),
+        runaway=summary.get("runaway"),
     )
 
 
@@ -224,15 +229,15 @@ def summaries(batch: list[tuple[Case, int]]) -> Iterator[dict[str, Any]]:
     """The part of `run`'s summary that rows need, for (case, seed) pairs of one reference."""
     time = batch[0][0].reference.time
     for alarms, (case, seed) in zip(_alarms(batch, len(time)), batch, strict=True):
-        twin = partial(_twin_alarms, case, seed)
-        summary = score(alarms, case.truths, case.scenario.output.grace_s, twin)
+        twin, runaway = partial(_twin_alarms, case, seed), case.reference.runaway
+        summary = scored(alarms, case.truths, case.scenario.output.grace_s, twin, runaway)
         yield summary | {
             "duration_s": float(time[-1]),
             "alarms": [alarm.as_json() for alarm in alarms],
             "peak_temperature_C": case.peak,
             "warnings": [
                 *case.reference.warnings,
-                *fault_warnings(case.truths, time[-1], case.peak),
+                *fault_warnings(case.truths, time[-1], case.peak, runaway is not None),
                 *case.warnings,
                 *false_alarm_warnings(case.scenario, summary),
             ],

@@ -8,12 +8,13 @@ from plotly.graph_objects import Figure
 from hotzone.blocks.checks import InputError
 from hotzone.scenarios.campaigns.definition import as_data
 from hotzone.scenarios.campaigns.plan import Campaign
-from hotzone.scenarios.campaigns.verdict import delay_text, message_lines, share_text, verdict
+from hotzone.scenarios.campaigns.verdict import median_text, message_lines, share_text, verdict
 from hotzone.scenarios.formats.documents import dump_toml
 from hotzone.scenarios.report.maps import COOL, cell_map
 from hotzone.scenarios.report.page import Page
 from hotzone.scenarios.report.parts import Cell, Code, Headline, Part, Plot, Section, Table, Text
 from hotzone.scenarios.report.style import INK, colour, new_figure
+from hotzone.scenarios.runs.verdict import seconds
 from hotzone.scenarios.setup.layouts import sensor_layout
 
 Groups = list[dict[str, Any]]
@@ -22,6 +23,8 @@ _COLUMNS = ("Faults", "Found", "Isolated", "Median delay of those found")
 
 def campaign_page(campaign: Campaign, summary: dict[str, Any]) -> Page:
     sections = [Section("Verdict", _verdict(summary))]
+    if summary["runaway"]:
+        sections.append(Section("Warning before runaway", _warning(summary["runaway"])))
     if summary["detection"]["faults"]:
         sections += [
             Section("By power", _by_power(summary)),
@@ -83,11 +86,26 @@ def _table(header: list[str], groups: Groups, labels: Any, caption: str = "") ->
             group["faults"],
             share_text(group["detected"], group["faults"], group["interval"]),
             share_text(group["isolated"], group["faults"], group["isolated_interval"]),
-            delay_text(group),
+            median_text(group),
         ]
         for group in groups
     ]
     return Table([*header, *_COLUMNS], rows, caption)
+
+
+def _warning(runaway: dict[str, Any]) -> list[Part]:
+    def row(label: Cell, group: dict[str, Any]) -> list[Cell]:
+        warned = share_text(group["warned"], group["runs"], group["interval"])
+        shortest = seconds(group["shortest_warning_s"])
+        return [label, group["runs"], warned, median_text(group, "warning"), shortest]
+
+    header = ["Ran away", "Alarm came first", "Median warning", "Shortest"]
+    caption = "An alarm that is late or missing counts as a warning of 0 s."
+    parts: list[Part] = [Table(["Runs", *header], [row("All", runaway)], caption)]
+    return parts + [
+        Table([key, *header], [row(_range(group, "value"), group) for group in groups])
+        for key, groups in runaway["by_key"].items()
+    ]
 
 
 def _power_name(group: dict[str, Any]) -> str:

@@ -11,17 +11,23 @@ from hotzone.scenarios.campaigns.schema import Requirement
 
 
 def judge(
-    requirement: Requirement, faults: pl.DataFrame, false_alarms: int, hours: float, failed: int
+    requirement: Requirement,
+    faults: pl.DataFrame,
+    runaways: pl.DataFrame,
+    false_alarms: int,
+    hours: float,
+    failed: int,
 ) -> dict[str, Any]:
     """Nothing is met without evidence, or while runs that might have broken it have failed."""
     limit, confidence = requirement.false_alarms_per_hour, requirement.confidence or CONFIDENCE
     if limit is None:
-        hits, trials = _hits(requirement, faults)
-        least = requirement.found or requirement.isolated or 0.0
+        is_warning, least = requirement.is_about_runaway, requirement.share
+        hits, trials = _warned(requirement, runaways) if is_warning else _hits(requirement, faults)
         value, interval = (hits / trials, share_bounds(hits, trials)) if trials else (None, None)
         sure = share_bounds(hits, trials, 1 - confidence)[0]
         is_likely, is_shown = value is not None and value >= least, sure >= least
-        evidence, bound = f"{hits:,} of {trials:,} faults", f"{100 * sure:.3g}% or more"
+        evidence = f"{hits:,} of {trials:,} {'runaways' if is_warning else 'faults'}"
+        bound = f"{100 * sure:.3g}% or more"
     else:
         value = false_alarms / hours if hours else None
         interval = rate_bounds(false_alarms, hours) if hours else None
@@ -52,12 +58,20 @@ def _hits(requirement: Requirement, faults: pl.DataFrame) -> tuple[int, int]:
     return len(faults.filter(hit)), len(faults)
 
 
+def _warned(requirement: Requirement, runaways: pl.DataFrame) -> tuple[int, int]:
+    times, least = runaways["warning_s"], (requirement.warning_s or 0.0) - TIME_TOLERANCE
+    return int(((times > 0) & (times >= least)).sum()), len(times)
+
+
 def _in_words(requirement: Requirement) -> str:
     if requirement.false_alarms_per_hour is not None:
         text = f"at most {requirement.false_alarms_per_hour:g} false alarms an hour"
+    elif requirement.is_about_runaway:
+        ahead = f"at least {requirement.warning_s:g} s " if requirement.warning_s else ""
+        text = f"an alarm {ahead}before {100 * requirement.share:g}% of runaways"
     else:
         verb = "found" if requirement.isolated is None else "isolated"
-        text = f"{100 * getattr(requirement, verb):g}% of faults"
+        text = f"{100 * requirement.share:g}% of faults"
         if requirement.min_power_W is not None:
             text += f" of {requirement.min_power_W:g} W or more"
         text += f" {verb}"

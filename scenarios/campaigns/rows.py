@@ -22,6 +22,9 @@ _OUTCOME: Schema = {
     "false_alarms": pl.Int64,
     "healthy_s": pl.Float64,
     "peak_temperature_C": pl.Float64,
+    "runaway_cells": pl.Int64,
+    "runaway_s": pl.Float64,
+    "warning_s": pl.Float64,
 }
 FAULT_COLUMNS: Schema = {
     "cell": pl.Int64,
@@ -39,6 +42,8 @@ FAULT_COLUMNS: Schema = {
     "alarm_y_mm": pl.Float64,
     "alarm_power_W": pl.Float64,
 }
+_STORED_FAULT_COLUMNS = FAULT_COLUMNS | {"warning_s": pl.Float64}
+"""With those that older stores lack."""
 
 
 def outcome(summary: dict[str, Any], scenario: Scenario) -> dict[str, Any]:
@@ -55,6 +60,10 @@ def outcome(summary: dict[str, Any], scenario: Scenario) -> dict[str, Any]:
         "peak_temperature_C": summary["peak_temperature_C"],
         "warnings": " ".join(summary["warnings"]) or None,
     }
+    if (runaway := summary.get("runaway")) is not None:
+        row["runaway_cells"] = len(runaway)
+    if runaway:
+        row |= {"runaway_s": runaway[0]["time_s"], "warning_s": runaway[0]["warning_s"]}
     if faults:
         row["detected"] = all(fault["detected"] for fault in faults.values())
         row["isolated"] = all(fault["isolated"] for fault in faults.values())
@@ -66,7 +75,7 @@ def outcome(summary: dict[str, Any], scenario: Scenario) -> dict[str, Any]:
             alarm = alarms[fault["alarm"] - 1]
             values |= {f"alarm_{key}": alarm[key] for key in ("cell", "zone", "power_W")}
             values["alarm_x_mm"], values["alarm_y_mm"] = alarm["position_mm"] or (None, None)
-        row |= {f"fault_{number}_{key}": values.get(key) for key in FAULT_COLUMNS}
+        row |= {f"fault_{number}_{key}": values.get(key) for key in _STORED_FAULT_COLUMNS}
     return row
 
 
@@ -76,6 +85,7 @@ def _healthy_time(
     """The seconds in which an alarm could be raised, and would count as false."""
     end = summary["duration_s"]
     healthy, since = 0.0, scenario.detector.blind_s
+    end = min([end, *(entry["onset_s"] for entry in summary.get("runaway", ()))])
     for fault in sorted(faults, key=lambda fault: fault["start_s"]):
         healthy += max(min(fault["start_s"], end) - since, 0.0)
         stop = end if fault["stop_s"] is None else fault["stop_s"] + scenario.output.grace_s
@@ -115,7 +125,7 @@ def to_frame(campaign: Campaign, runs: list[Run], outcomes: list[dict[str, Any]]
     }
     schema: Schema = dict.fromkeys(columns, pl.Int64) | keys | _OUTCOME
     for number in range(1, most_faults(campaign) + 1):
-        schema |= {f"fault_{number}_{key}": kind for key, kind in FAULT_COLUMNS.items()}
+        schema |= {f"fault_{number}_{key}": kind for key, kind in _STORED_FAULT_COLUMNS.items()}
     schema |= {"warnings": pl.String, "version": pl.String}
     for key, kind in keys.items():
         values = [run.values[key] for run in runs]

@@ -51,17 +51,31 @@ class Requirement(Section):
     found: Fraction | None = None
     isolated: Fraction | None = None
     false_alarms_per_hour: NonNegative | None = None
+    warned: Fraction | None = None
+    """The least share of runaways with an alarm before them; 1 if only warning_s is given."""
+    warning_s: NonNegative | None = None
+    """How long before, at least."""
     within_s: NonNegative | None = None
     min_power_W: NonNegative | None = None
     confidence: Annotated[float, Field(ge=0.5, lt=1)] | None = None
 
+    @property
+    def is_about_runaway(self) -> bool:
+        return bool(self.given("warned", "warning_s"))
+
+    @property
+    def share(self) -> float:
+        """Of the faults, or of the runaways."""
+        return next((s for s in (self.found, self.isolated, self.warned) if s is not None), 1.0)
+
     @model_validator(mode="after")
     def _one_figure(self) -> Self:
-        if len(self.given("found", "isolated", "false_alarms_per_hour")) != 1:
-            raise ValueError("expected one of found, isolated and false_alarms_per_hour")
-        if self.false_alarms_per_hour is not None and (
-            extra := self.given("within_s", "min_power_W")
-        ):
+        figures = self.given("found", "isolated", "false_alarms_per_hour")
+        if len(figures) + self.is_about_runaway != 1:
+            raise ValueError(
+                "expected one of found, isolated and false_alarms_per_hour, or warned and warning_s"
+            )
+        if not self.given("found", "isolated") and (extra := self.given("within_s", "min_power_W")):
             raise ValueError(f"{extra[0]} goes with found or isolated")
         return self
 

@@ -1,5 +1,6 @@
 """What a campaign's rows say: detection, confusion and false alarms, with intervals."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from hotzone.scenarios.campaigns.intervals import (
 from hotzone.scenarios.campaigns.plan import Campaign, most_faults
 from hotzone.scenarios.campaigns.requirements import judge
 from hotzone.scenarios.campaigns.rows import FAULT_COLUMNS, key_types
+from hotzone.scenarios.campaigns.warning import ran_away, warning_figures
 from hotzone.scenarios.formats.versions import version
 
 FORMAT = 1
@@ -37,8 +39,10 @@ def summarise(campaign: Campaign, rows: pl.LazyFrame) -> dict[str, Any]:
         values = faults.select(key).collect().to_series()
         if values.dtype.is_numeric() or values.n_unique() <= _MOST_PLACES:
             by_key[key] = _grouped(outcomes, _binned(values.alias("value")))
+    runaways = ran_away(rows, key_types(campaign))
     requirements = [
-        judge(each, outcomes, false_alarms, hours, failed) for each in campaign.requirements
+        judge(each, outcomes, runaways, false_alarms, hours, failed)
+        for each in campaign.requirements
     ]
     return {
         "format": FORMAT,
@@ -56,6 +60,7 @@ def summarise(campaign: Campaign, rows: pl.LazyFrame) -> dict[str, Any]:
             "per_hour": false_alarms / hours if hours else None,
             "interval_per_hour": rate_bounds(false_alarms, hours) if hours else None,
         },
+        "runaway": _runaway(runaways),
         "by_power": _grouped(outcomes, power),
         "by_place": _grouped(outcomes, places),
         "by_place_and_power": _grouped(outcomes, places.hstack(power)),
@@ -96,12 +101,27 @@ def _detection(outcomes: pl.DataFrame) -> dict[str, Any]:
     }
 
 
-def _grouped(outcomes: pl.DataFrame, labels: pl.DataFrame) -> list[dict[str, Any]]:
-    table = outcomes.select("delay_s", "isolated").hstack(labels)
+def _runaway(runs: pl.DataFrame) -> dict[str, Any] | None:
+    if runs.is_empty():
+        return None
+    by_key = {
+        values.name: _grouped(runs, _binned(values.alias("value")), warning_figures)
+        for values in runs.drop("warning_s")
+        if values.dtype.is_numeric() or values.n_unique() <= _MOST_PLACES
+    }
+    return warning_figures(runs) | {"by_key": by_key}
+
+
+def _grouped(
+    outcomes: pl.DataFrame,
+    labels: pl.DataFrame,
+    figures: Callable[[pl.DataFrame], dict[str, Any]] = _detection,
+) -> list[dict[str, Any]]:
+    table = outcomes.drop(labels.columns, strict=False).hstack(labels)
     groups = labels.unique().sort(labels.columns, nulls_last=True)
     members = table.partition_by(labels.columns, as_dict=True, include_key=False)
     return [
-        dict(zip(labels.columns, group, strict=True)) | _detection(members[group])
+        dict(zip(labels.columns, group, strict=True)) | figures(members[group])
         for group in groups.iter_rows()
     ]
 

@@ -18,12 +18,12 @@ def share_text(hits: int, trials: int, interval: list[float]) -> str:
     return f"{percent(hits / trials)} ({percent(interval[0])} to {percent(interval[1])})"
 
 
-def delay_text(group: dict[str, Any]) -> str | None:
-    if group["median_delay_s"] is None:
+def median_text(group: dict[str, Any], of: str = "delay") -> str | None:
+    if group[f"median_{of}_s"] is None:
         return None
-    interval = group["median_delay_interval_s"]
+    interval = group[f"median_{of}_interval_s"]
     bounds = f" ({seconds(interval[0])} to {seconds(interval[1])})" if interval else ""
-    return seconds(group["median_delay_s"]) + bounds
+    return seconds(group[f"median_{of}_s"]) + bounds
 
 
 def verdict(summary: dict[str, Any]) -> list[str]:
@@ -41,7 +41,14 @@ def verdict(summary: dict[str, Any]) -> list[str]:
         isolated = share_text(found["isolated"], count, found["isolated_interval"])
         lines.append(f"Of {count:,} faults, {detected} were found and {isolated} isolated.")
     if found["detected"]:
-        lines.append(f"The median delay of those found was {delay_text(found)}.")
+        lines.append(f"The median delay of those found was {median_text(found)}.")
+    if runaway := summary.get("runaway"):
+        warned = share_text(runaway["warned"], runaway["runs"], runaway["interval"])
+        lines.append(
+            f"{runaway['runs']:,} of the runs ran away, and in {warned} of those an alarm came "
+            f"first. The median warning was {median_text(runaway, 'warning')}, and the shortest "
+            f"{seconds(runaway['shortest_warning_s'])}."
+        )
     if false["healthy_hours"]:
         low, high = false["interval_per_hour"]
         lines.append(

@@ -19,18 +19,19 @@ _MOST_VALUES, _MOST_PER_SIDE = 250_000, 300
 _LONGER_SIDE_PX, _NARROWEST_PX = 440, 300
 _MARGIN = {"l": 48, "r": 76, "t": 40, "b": 42}
 _MOST_LABELS = 12
-_GLYPHS = {"sensor": "○", "fault": "✖\ufe0e", "estimate": "◇", "worst": "△"}
+_GLYPHS = {"sensor": "○", "fault": "✖\ufe0e", "estimate": "◇", "worst": "△", "runaway": "☆"}
 _SYMBOLS = {
     "sensor": ("Sensor", "circle", "white", INK),
     "fault": ("Fault", "x", INK, "white"),
     "estimate": ("Estimate", "diamond", "#22d3ee", INK),
+    "runaway": ("Runaway", "star", "white", INK),
     "worst": ("Worst place", "triangle-up", "#22d3ee", INK),
 }
 
 
 @dataclass(frozen=True)
 class Mark:
-    kind: Literal["sensor", "fault", "estimate", "worst"]
+    kind: Literal["sensor", "fault", "estimate", "worst", "runaway"]
     position_mm: Sequence[float]
     label: str = ""
     """A few characters beside it."""

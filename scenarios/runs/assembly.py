@@ -40,8 +40,7 @@ def assemble(scenario: Scenario, log: "Measurements | None" = None) -> Rig:
             rig.warnings += (too_few := too_few_groups(scenario))
             rig.voltages = None if too_few else VoltageWatch(rig.diagram, scenario, detector)
         if rig.plant is not None:
-            target = f"{rig.plant}.current"
-            rig.extra_columns |= connect_load(rig.diagram, scenario, detector, target)
+            rig.extra_columns |= connect_load(rig.diagram, scenario, detector, rig.plant)
         if rig.field_port and scenario.output.field:
             rig.extra_columns["node_{}_C"] = rig.field_port
         add_own_blocks(rig)

@@ -12,6 +12,7 @@ from hotzone.blocks.detectors.layout import SensorLayout
 from hotzone.blocks.protection import Protection
 from hotzone.blocks.sources.faults import Fault
 from hotzone.blocks.sources.profiles import CurrentProfile, Source
+from hotzone.blocks.sources.protocol import Protocol
 from hotzone.blocks.sources.waveform import Waveform
 from hotzone.scenarios.engine.diagram import Diagram
 from hotzone.scenarios.engine.simulation import MAX_STEPS
@@ -20,16 +21,34 @@ from hotzone.scenarios.runs.scoring import Truth
 from hotzone.scenarios.setup.load import table_length
 from hotzone.scenarios.setup.scenario import Scenario
 
+_DEMANDS = {
+    "power": Port("power", "W", "Power asked for, positive on discharge"),
+    "voltage": Port("set_voltage", "V", "Voltage at which the terminals are held"),
+}
+
 
 def add_load(diagram: Diagram, scenario: Scenario, capacity: float) -> list[str]:
-    """Add the block "load", and return the warnings about it."""
+    """Add the block "load", unless the plant runs a protocol. Returns the warnings about it."""
     with scenario.blaming("load"):
+        kind = scenario.load.kind
+        if kind == "protocol":
+            return []
         waveform, warnings = scenario.load.waveform(capacity)
         _require_few_changes(waveform, scenario)
-    diagram.add("load", CurrentProfile(waveform))
+        if (volts := scenario.load.voltage_V) is not None:
+            low, high, whole = _voltage_range(scenario)
+            require(
+                low <= volts <= high,
+                f"voltage_V: {volts:g} V is outside the {whole}'s range: "
+                f"expected {low:g} to {high:g} V",
+            )
+    is_current = kind == "current"
+    diagram.add(
+        "load", CurrentProfile(waveform) if is_current else Source(waveform, _DEMANDS[kind])
+    )
     end = waveform.stop if waveform.period else table_length(waveform)
     if scenario.load.file is not None and end < (scenario.duration_s or 0) - scenario.sample_time_s:
-        warnings = [*warnings, f"The load's file gives no current after {end:g} s: the cell rests."]
+        warnings = [*warnings, f"The load's file gives no {kind} after {end:g} s: the cell rests."]
     others = {table.file for table in scenario.faults} - {None, scenario.load.file}
     if others and scenario.load.file and (origin := scenario.load.read().origin) > 1e-6:
         warnings = [
@@ -38,6 +57,30 @@ def add_load(diagram: Diagram, scenario: Scenario, capacity: float) -> list[str]
             "its times: if they share a clock, set load.time_offset_s to the load's first time.",
         ]
     return warnings
+
+
+def load_protocol(scenario: Scenario, capacity: float) -> Protocol | None:
+    with scenario.blaming("load"):
+        protocol = scenario.load.protocol(capacity)
+        if protocol is not None:
+            protocol.require_within(*_voltage_range(scenario))
+    return protocol
+
+
+def _voltage_range(scenario: Scenario) -> tuple[float, float, str]:
+    cell, series = scenario.plant_parameters(), scenario.pack.series if scenario.pack else 1
+    low, high = (round(series * limit, 9) for limit in (cell.min_voltage, cell.max_voltage))
+    return low, high, "pack" if scenario.pack else "cell"
+
+
+def add_cooling(diagram: Diagram, scenario: Scenario, plant: str) -> dict[str, str]:
+    """Wire any change of the cooling to the plant. Returns the columns that this adds."""
+    if scenario.cooling is None:
+        return {}
+    port = Port("cooling", "1", "Factor on all the plant's losses")
+    diagram.add("cooling", Source(scenario.cooling.waveform(), port))
+    diagram.connect("cooling", plant)
+    return {"cooling_factor": "cooling.cooling"}
 
 
 def add_ambient(diagram: Diagram, scenario: Scenario, target: str) -> str | None:
@@ -61,12 +104,14 @@ def add_ambient(diagram: Diagram, scenario: Scenario, target: str) -> str | None
 
 
 def connect_load(
-    diagram: Diagram, scenario: Scenario, detector: Detector, target: str
+    diagram: Diagram, scenario: Scenario, detector: Detector, plant: str
 ) -> dict[str, str]:
-    """Wire the load to `target`, through any protection. Returns the columns that this adds."""
+    """Wire the load to the plant, with any protection. Returns the columns that this adds."""
     table = scenario.protection
+    is_cut = table is not None and scenario.load.kind == "current"
+    if "load" in diagram.blocks and not is_cut:
+        diagram.connect("load", plant)
     if table is None:
-        diagram.connect("load.current", target)
         return {}
     sizes = [len(diagram.output(port).elements) for port in detector.alarm_ports]
     protection = Protection(
@@ -76,8 +121,11 @@ def connect_load(
         latching=table.latching,
     )
     diagram.add("protection", protection)
-    diagram.connect("load.current", "protection.demand")
-    diagram.connect("protection.current", target)
+    if is_cut:
+        diagram.connect("load.current", "protection.demand")
+        diagram.connect("protection.current", f"{plant}.current")
+    else:  # only the plant knows what current its load takes
+        diagram.connect("protection.load_factor", f"{plant}.load_factor")
     for port, size, last in zip(detector.alarm_ports, sizes, np.cumsum(sizes), strict=True):
         diagram.connect(port, f"protection.alarm[{last - size + 1}:{last}]")
     return {"protection": "protection.active"}

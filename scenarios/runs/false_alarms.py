@@ -16,6 +16,7 @@ def false_alarm_warnings(scenario: Scenario, summary: dict[str, Any]) -> list[st
     offsets = np.subtract(sensors.offset_K, detector.sensor_offsets_K)
     causes = {
         "[plant] differs from [cell]": bool(scenario.plant.model_fields_set),
+        "the cooling changes, and the detector is not told": scenario.cooling is not None,
         "the pack's cells differ": _has_unequal_cells(scenario),
         "the sensors lag or are read seldom (lag_s, sample_time_s)": is_sluggish(scenario),
         "the readings are rounded (resolution_K)": sensors.resolution_K > 0,
@@ -35,4 +36,4 @@ def false_alarm_warnings(scenario: Scenario, summary: dict[str, Any]) -> list[st
 
 def _has_unequal_cells(scenario: Scenario) -> bool:
     given = scenario.pack.model_dump(exclude_defaults=True) if scenario.pack else {}
-    return any(word in key for key in given for word in ("spread", "factors", "plant"))
+    return any(word in key for key in given for word in ("spread", "factors", "plant", "socs"))

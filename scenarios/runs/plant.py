@@ -16,8 +16,16 @@ from hotzone.blocks.sensors import SensorArray
 from hotzone.blocks.sources.faults import Fault, FaultInjector
 from hotzone.scenarios.engine.diagram import Diagram
 from hotzone.scenarios.runs.detectors import Measured
-from hotzone.scenarios.runs.drives import add_ambient, add_load, known_faults, scenario_faults
+from hotzone.scenarios.runs.drives import (
+    add_ambient,
+    add_cooling,
+    add_load,
+    known_faults,
+    load_protocol,
+    scenario_faults,
+)
 from hotzone.scenarios.runs.rig import Watched
+from hotzone.scenarios.runs.runaway import RUNAWAY_PORTS
 from hotzone.scenarios.runs.voltages.wiring import (
     CURRENT_READING,
     VOLTAGE_READING,
@@ -40,13 +48,28 @@ def simulated(scenario: Scenario, layout: SensorLayout) -> Watched:
     diagram, name = Diagram(), "cell" if pack is None else "pack"
     capacity = scenario.cell_parameters().capacity * (pack.parallel if pack else 1)
     warnings = add_load(diagram, scenario, capacity)
+    protocol = load_protocol(scenario, capacity)
+    settings: dict[str, Any] = {
+        "ambient": scenario.ambient,
+        "initial_temperature": scenario.plant_table.initial_temperature,
+        "protocol": protocol,
+    }
     if pack is None:
         diagram.add("faults", FaultInjector(cell.grid, faults))
-        initial = scenario.plant_table.initial_temperature
-        diagram.add(name, Cell(cell, ambient=scenario.ambient, initial_temperature=initial))
+        with scenario.blaming("plant"):
+            diagram.add(name, Cell(cell, **settings))
         extra_columns: dict[str, str | float] = {"soc": "cell.soc"}
     else:
-        extra_columns = _add_pack(diagram, scenario, faults)
+        extra_columns = _add_pack(diagram, scenario, faults, settings)
+    extra_columns |= add_cooling(diagram, scenario, name)
+    reported = ["limit"]
+    if scenario.load.kind in ("power", "protocol"):
+        reported.append("unmet_power")
+    if protocol is not None:
+        reported += ["steps_done", "step_time", "protocol_done"]
+    if cell.reactions:
+        reported += RUNAWAY_PORTS
+        extra_columns[f"{'cell_{}_' * bool(pack)}released_heat_J"] = f"{name}.released_heat"
     diagram.add("sensors", sensor_array(scenario, layout, cell.grid))
     diagram.connect("faults", name)
     diagram.connect(name, "sensors")
@@ -77,12 +100,14 @@ def simulated(scenario: Scenario, layout: SensorLayout) -> Watched:
         plant=name,
         field_port=f"{name}.temperature",
         field_grid=cell.grid,
-        limit_port=f"{name}.limit",
+        reported={port: f"{name}.{port}" for port in reported},
         warnings=warnings,
     )
 
 
-def _add_pack(diagram: Diagram, scenario: Scenario, faults: list[Fault]) -> dict[str, str | float]:
+def _add_pack(
+    diagram: Diagram, scenario: Scenario, faults: list[Fault], settings: dict[str, Any]
+) -> dict[str, str | float]:
     """Add the faults and the pack, and return the columns that only a pack has."""
     plant = plant_pack(scenario)
     for number, fault in enumerate(scenario.faults, 1):
@@ -91,12 +116,7 @@ def _add_pack(diagram: Diagram, scenario: Scenario, faults: list[Fault]) -> dict
     placed = [(given.cell, fault) for given, fault in zip(scenario.faults, faults, strict=True)]
     diagram.add("faults", PackFaults(plant.cell.grid, plant.cells, placed))
     with scenario.blaming("pack"):
-        pack = Pack(
-            plant,
-            ambient=scenario.ambient,
-            initial_temperature=scenario.plant_table.initial_temperature,
-            coolant_inlet=coolant_inlet(scenario),
-        )
+        pack = Pack(plant, coolant_inlet=coolant_inlet(scenario), **settings)
     diagram.add("pack", pack)
     columns: dict[str, str | float] = {
         "group_{}_V": "pack.group_voltage",

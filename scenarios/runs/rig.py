@@ -34,7 +34,8 @@ class Watched:
     """The block that the load drives."""
     field_port: str | None = None
     field_grid: Grid | None = None
-    limit_port: str | None = None
+    reported: dict[str, str] = field(default_factory=dict)
+    """The plant's outputs that the summary is made from, by their names."""
     warnings: list[str] = field(default_factory=list)
 
 
@@ -67,7 +68,9 @@ class Rig(Watched):
                     simulation.env.process(self._keep_moment(simulation, start))
             return simulation.run(
                 duration,
-                record=[port for port in [*wanted, self.limit_port] if isinstance(port, str)],
+                record=[
+                    port for port in [*wanted, *self.reported.values()] if isinstance(port, str)
+                ],
                 thin=[self.field_port] if self.field_port else [],
                 stepwise=self.detector.stepwise,
                 progress=progress,

@@ -16,19 +16,21 @@ from hotzone.scenarios.formats.versions import SUMMARY_FORMAT, version
 from hotzone.scenarios.runs.assembly import assemble
 from hotzone.scenarios.runs.detectors import numbered
 from hotzone.scenarios.runs.detectors.thresholds import threshold_warnings
+from hotzone.scenarios.runs.events import load_events, step_column
 from hotzone.scenarios.runs.false_alarms import false_alarm_warnings
 from hotzone.scenarios.runs.record import Field
 from hotzone.scenarios.runs.result import Result
 from hotzone.scenarios.runs.rig import Rig
-from hotzone.scenarios.runs.scoring import Alarm, Truth, Twin, score
+from hotzone.scenarios.runs.runaway import RUNAWAY_PORTS, runaway_warnings, runaways, scored
+from hotzone.scenarios.runs.scoring import Alarm, Truth, Twin
 from hotzone.scenarios.runs.voltages.words import link_heat
 from hotzone.scenarios.setup.cautions import cautions
 from hotzone.scenarios.setup.loading import load
 from hotzone.scenarios.setup.scenario import Scenario
 
 MODEL_LIMIT_C = 120.0
-"""Above this a real cell starts to make heat of its own, which the model leaves out."""
-_MAX_EVENTS, _NEVER = 100, 2e9
+"""Above this a real cell starts to make heat of its own, which is off by default."""
+_NEVER = 2e9
 
 
 @one_thread()
@@ -78,7 +80,8 @@ def run_rig(
     converted: set[str] = set()
     measured = _columns(rig, trace, rig.columns, converted)
     signals = {"time_s": trace.time} | measured | findings.signals
-    signals |= _columns(rig, trace, rig.extra_columns, converted)
+    signals |= _columns(rig, trace, rig.extra_columns, converted) | step_column(rig, trace)
+    runaway, about_heating = _self_heating(rig, trace)
     summary: dict[str, Any] = {
         "format": SUMMARY_FORMAT,
         "version": version(),
@@ -89,7 +92,7 @@ def run_rig(
     }
     link_heat(summary["alarms"])
     if rig.truths is not None:
-        summary |= score(findings.alarms, rig.truths, scenario.output.grace_s, twin)
+        summary |= scored(findings.alarms, rig.truths, scenario.output.grace_s, twin, runaway)
     readings = {name: rows for name, rows in measured.items() if name.startswith("sensor_")}
     field = None
     if rig.field_port and rig.field_grid:
@@ -100,22 +103,26 @@ def run_rig(
     else:
         peak = float(np.fmax.reduce([np.fmax.reduce(rows) for rows in readings.values()]))
     require(np.isfinite(peak), f"{scenario.source}: the run gave no finite temperature")
-    events = _events(rig, trace, signals)
+    events, about_load = load_events(rig, trace)
     summary |= {
         "peak_temperature_C": peak,
         "sensor_positions_mm": np.round(rig.layout.positions * 1e3, 6).tolist(),
         "zones": [list(zone) for zone in rig.layout.zones],
         **findings.summary,
         "signatures": _signatures(signals),
-        "events": events[:_MAX_EVENTS],
+        "events": events,
         "warnings": [
             *rig.warnings,
             *findings.warnings,
-            *_warnings(rig, readings, events, findings.summary.get("sensor_cells")),
+            *about_load,
+            *about_heating,
+            *_warnings(rig, readings, findings.summary.get("sensor_cells")),
         ],
     }
     if rig.truths is not None:
-        summary["warnings"] += fault_warnings(rig.truths, summary["duration_s"], peak)
+        summary["warnings"] += fault_warnings(
+            rig.truths, summary["duration_s"], peak, runaway is not None
+        )
     summary["warnings"] += scenario_warnings(scenario, summary, sample_time)
     return Result(summary, signals, scenario, rig.layout, field, findings.details)
 
@@ -146,40 +153,21 @@ def _signatures(signals: dict[str, NDArray[Any]]) -> list[dict[str, Any]]:
     return [{"alarms": list(on), "samples": samples} for on, samples in sorted(table.items())]
 
 
-def _events(rig: Rig, trace: Trace, signals: dict[str, NDArray[Any]]) -> list[dict[str, Any]]:
-    """What stopped or changed the load, each at the first sample that shows it."""
-    watched = []
-    if rig.limit_port is not None:
-        words = {1: "discharge-limit", -1: "charge-limit", 0: "load-resumed"}
-        watched.append((trace[rig.limit_port], words))
-    if rig.scenario.protection is not None and "protection" in signals:
-        words = {1: rig.scenario.protection.action, 0: "protection-released"}
-        watched.append((signals["protection"], words))
-    events = [
-        (float(trace.time[row]), words[int(rows[row])])
-        for rows, words in watched
-        for row in np.flatnonzero(np.diff(rows, prepend=0))
-    ]
-    return [{"time_s": time, "kind": kind} for time, kind in sorted(events)]
+def _self_heating(rig: Rig, trace: Trace) -> tuple[list[Any] | None, list[str]]:
+    """The cells that ran away, or None if none could; and the warnings."""
+    if "runaway" not in rig.reported:
+        return None, []
+    reported = {name: trace[rig.reported[name]] for name in RUNAWAY_PORTS}
+    cell = rig.scenario.plant_parameters()
+    return runaways(trace.time, reported, cell), runaway_warnings(trace.time, reported, cell)
 
 
 def _warnings(
     rig: Rig,
     readings: dict[str, NDArray[Any]],
-    events: list[dict[str, Any]],
     sensor_cells: list[int] | None,
 ) -> list[str]:
     warnings = []
-    for direction, limit in (
-        ("discharge", "empty or at its lowest"),
-        ("charge", "full or at its highest"),
-    ):
-        if times := [event["time_s"] for event in events if event["kind"] == f"{direction}-limit"]:
-            again = f" ({len(times)} times in all)" * (len(times) > 1)
-            warnings.append(
-                f"The load stopped at {times[0]:g} s, at the {direction} limit: "
-                f"{'a' if sensor_cells else 'the'} cell was {limit} voltage{again}."
-            )
     for index, rows in enumerate(readings.values()):
         if missing := np.count_nonzero(np.isnan(rows)):
             cell, sensor = divmod(index, len(rig.layout.places))
@@ -198,15 +186,17 @@ def scenario_warnings(scenario: Scenario, summary: dict[str, Any], sample_time: 
     return warnings + false_alarm_warnings(scenario, summary)
 
 
-def fault_warnings(truths: list[Truth], duration: float, peak: float) -> list[str]:
+def fault_warnings(
+    truths: list[Truth], duration: float, peak: float, heats_itself: bool
+) -> list[str]:
     warnings = [
         f"A fault starts at {truth.start_s:g} s, after the run has ended."
         for truth in truths
         if truth.start_s > duration
     ]
-    if peak > MODEL_LIMIT_C:
+    if peak > MODEL_LIMIT_C and not heats_itself:
         warnings.append(
-            f"The cell passes {MODEL_LIMIT_C:g} °C. The model has no thermal runaway, "
-            "so a real cell could get far hotter."
+            f"The cell passes {MODEL_LIMIT_C:g} °C. The model has no thermal runaway without "
+            "plant.self_heating, so a real cell could get far hotter."
         )
     return warnings

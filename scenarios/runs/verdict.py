@@ -26,6 +26,7 @@ def verdict(summary: dict[str, Any]) -> list[str]:
     duration = summary["duration_s"]
     length = f"{duration / 86_400:.1f} days" if duration > _LONG else seconds(duration)
     lines = [f"{counted(len(alarms), 'alarm').capitalize()} in {length}."]
+    lines += _describe_runaway(summary.get("runaway"), in_pack)
     told = {number for alarm in alarms for number in alarm.get("heat_alarms", ())}
     stories = [alarm for number, alarm in enumerate(alarms, 1) if number not in told]
     lines += [
@@ -104,6 +105,25 @@ def describe_alarm(alarm: dict[str, Any], in_pack: bool) -> str:
     return text + (
         "; still on at the end." if cleared is None else f"; cleared at {seconds(cleared)}."
     )
+
+
+def _describe_runaway(runaway: list[dict[str, Any]] | None, in_pack: bool) -> list[str]:
+    if not runaway:
+        return (
+            []
+            if runaway is None
+            else ["No cell ran away." if in_pack else "The cell did not run away."]
+        )
+    first, last = runaway[0], runaway[-1]
+    text = f"Cell {first['cell']}" if in_pack else "The cell"
+    text += f" RAN AWAY at {seconds(first['time_s'])}"
+    text += ", near ({:.0f}, {:.0f}) mm, ".format(*first["position_mm"])
+    warning = first["warning_s"] or 0
+    lines = [text + (f"{seconds(warning)} after the alarm." if warning > 0 else "with NO warning.")]
+    if len(runaway) > 1:
+        more = counted(len(runaway) - 1, "more cell")
+        lines.append(f"{more} ran away, the last at {seconds(last['time_s'])}.")
+    return lines
 
 
 def _describe_fault(

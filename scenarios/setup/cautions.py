@@ -141,7 +141,8 @@ def _idle_keys(scenario: Scenario, is_log: bool) -> list[str]:
         if getattr(scenario, name).model_fields_set:
             both = (scenario.plant_table, scenario.cell.resolved())
             has_tabs = any(each.heat_map == "tabs" for each in both)
-            unless(has_tabs, name, "tab_edge tab_ratio", 'without heat_map = "tabs"')
+            idle = "tab_ratio" if pack and pack.busbar_resistance_ohm else "tab_edge tab_ratio"
+            unless(has_tabs, name, idle, 'without heat_map = "tabs"')
             has_pair = any(each.rc_resistance_ohm for each in both)
             unless(has_pair or is_fitted, name, "rc_time_constant_s", "without rc_resistance_ohm")
     if pack is not None:
@@ -157,6 +158,8 @@ def _idle_keys(scenario: Scenario, is_log: bool) -> list[str]:
         has_load = load.given("steps", "file", "profile")
         unless(has_load, "load", "repeat", "on a constant load")
         unless(load.model_fields_set - {"scale", "repeat"}, "load", "scale", "with no load")
+        unless(load.voltage_V is None, "load", "scale", "on a voltage")
+        unless(False, "cell", "face_loss_map", "on the detector's model: only the plant has it")
         unless(False, "load", "temperatures", "in a simulation: `diagnose` reads them")
         unless(load.ambient, "load", "temperature_unit temperature_offset_K", "with no ambient")
         if load.ambient and scenario.ambient_C != Scenario.model_fields["ambient_C"].default:

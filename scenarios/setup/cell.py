@@ -3,11 +3,13 @@
 import math
 from functools import cache, lru_cache
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from hotzone.blocks.cell.parameters import PRESETS, CellParameters, Curve, Edge, tab_heat_map
+from hotzone.blocks.cell.reactions import COBALT_OXIDE
+from hotzone.blocks.cell.self_heating import MAX_REACTIONS
 from hotzone.blocks.core import ZERO_CELSIUS
 from hotzone.scenarios.formats.documents import validate
 from hotzone.scenarios.formats.section import (
@@ -22,6 +24,7 @@ from hotzone.scenarios.formats.section import (
     Table,
 )
 from hotzone.scenarios.setup.bpx import SIZE, read_bpx
+from hotzone.scenarios.setup.reactions import ReactionTable
 
 DEFAULT_PRESET = "pouch-10ah"
 
@@ -30,7 +33,10 @@ Length = Annotated[float, Field(ge=1, le=10_000)]
 Conductivity = Annotated[float, Field(ge=1e-3, le=1e4)]
 Loss = Annotated[float, Field(ge=0, le=1e6)]
 Resistance = Annotated[float, Field(ge=0, le=1e3)]
+EdgeLosses = Loss | Annotated[list[Loss], Field(min_length=4, max_length=4)]
+Reactions = Annotated[list[ReactionTable], Field(min_length=1, max_length=MAX_REACTIONS)]
 
+EDGE_LOSS_KINDS = ("edge_loss_per_m", "edge_loss_W_m2K")
 _PARTS = {
     "conductivity_W_mK": ("conductivity_x_W_mK", "conductivity_y_W_mK"),
     "edge_loss_per_m": tuple(f"edge_loss_{e}_per_m" for e in ("left", "right", "bottom", "top")),
@@ -52,12 +58,16 @@ class CellTable(Section):
     conductivity_W_mK: Conductivity | Pair[Conductivity] | None = None
     conductivity_x_W_mK: Conductivity | None = None
     conductivity_y_W_mK: Conductivity | None = None
-    edge_loss_per_m: Loss | Annotated[list[Loss], Field(min_length=4, max_length=4)] | None = None
+    edge_loss_per_m: EdgeLosses | None = None
+    edge_loss_W_m2K: EdgeLosses | None = None
+    """In place of edge_loss_per_m, which is this over the conductivity."""
     edge_loss_left_per_m: Loss | None = None
     edge_loss_right_per_m: Loss | None = None
     edge_loss_bottom_per_m: Loss | None = None
     edge_loss_top_per_m: Loss | None = None
     face_loss_W_m2K: Loss | Pair[Loss] | None = None
+    face_loss_map: list[list[NonNegative]] | None = None
+    """Rows of relative face loss, from y = 0 up. Only the plant has it."""
     heat_map: Literal["even", "tabs"] | list[list[NonNegative]] | None = None
     tab_edge: Edge | None = None
     tab_ratio: Positive | None = None
@@ -73,6 +83,13 @@ class CellTable(Section):
     max_voltage_V: Positive | None = None
     initial_soc: Fraction | None = None
     initial_temperature_C: Celsius | None = None
+    self_heating: bool | Reactions | None = None
+    """True for the built-in reactions, or your own. Only the plant has them."""
+
+    @model_validator(mode="after")
+    def _one_edge_loss(self) -> Self:
+        self.at_most_one(*EDGE_LOSS_KINDS)
+        return self
 
     @field_validator(
         "ocv_V", "resistance_soc_factor", "entropic_V_K", "resistance_temperature_factor"
@@ -130,11 +147,24 @@ class CellTable(Section):
         values = {key: value for key, value in vars(self).items() if value is not None}
         if values.pop("bpx", None):
             values = self.from_bpx() | values
+        if self.given(*EDGE_LOSS_KINDS):
+            values = dict.fromkeys(EDGE_LOSS_KINDS) | values
         for whole, parts in _PARTS.items():
             if self.given(*parts):
-                known = _spread(values.get(whole, getattr(base, whole)), len(parts))
+                known = values.get(whole, getattr(base, whole))
+                if known is None:  # one edge is in 1/m, and the others in W/(m²·K)
+                    known = list(base.model_copy(update=values)._edge_loss())
+                    values["edge_loss_W_m2K"] = None
+                known = _spread(known, len(parts))
                 values[whole] = [values.pop(k, old) for k, old in zip(parts, known, strict=True)]
         return base.model_copy(update=values)
+
+    def _edge_loss(self) -> Any:
+        """In 1/m, of a resolved table."""
+        if self.edge_loss_W_m2K is None:
+            return _spread(self.edge_loss_per_m, 4)
+        conductivity, losses = _spread(self.conductivity_W_mK, 2), _spread(self.edge_loss_W_m2K, 4)
+        return tuple(loss / conductivity[edge // 2] for edge, loss in enumerate(losses))
 
     def from_bpx(self) -> dict[str, Any]:
         """What the file gives. Sides that this table leaves out keep the file's volume."""
@@ -153,6 +183,7 @@ class CellTable(Section):
         heat_map = None if v["heat_map"] == "even" else v["heat_map"]
         if heat_map == "tabs":
             heat_map = tab_heat_map(v["tab_ratio"], v["tab_edge"])
+        own = v["self_heating"] or ()
         return CellParameters(
             width=v["width_mm"] / 1e3,
             height=v["height_mm"] / 1e3,
@@ -162,8 +193,9 @@ class CellTable(Section):
             specific_heat=v["specific_heat_J_kgK"],
             conductivity_x=conductivity[0],
             conductivity_y=conductivity[1],
-            edge_loss=_spread(v["edge_loss_per_m"], 4),
+            edge_loss=self._edge_loss(),
             face_loss=_spread(v["face_loss_W_m2K"], 2),
+            face_loss_map=v["face_loss_map"],
             heat_map=heat_map,
             capacity=v["capacity_Ah"] * 3600,
             ocv=_curve(v["ocv_V"]),
@@ -176,6 +208,7 @@ class CellTable(Section):
             min_voltage=v["min_voltage_V"],
             max_voltage=v["max_voltage_V"],
             initial_soc=v["initial_soc"],
+            reactions=COBALT_OXIDE if own is True else tuple(table.reaction() for table in own),
         )
 
     @property

@@ -3,6 +3,7 @@
 from functools import lru_cache
 from typing import Annotated, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from hotzone.blocks.cell.grid import Grid, Patch, Place, Spread
@@ -25,7 +26,11 @@ from hotzone.scenarios.formats.section import (
 from hotzone.scenarios.setup.load import LoadTable
 
 FAULT_PLACES = ("node", "position_mm", "node_shares")
-FAULT_STRENGTHS = ("power_W", "resistance_ohm", "table_W", "file")
+_ELECTRICAL = ("resistance_ohm", "table_ohm", "series_resistance_ohm")
+FAULT_STRENGTHS = ("power_W", *_ELECTRICAL, "table_W", "file")
+Ohms = Annotated[float, Field(ge=1e-6, le=1e12)]
+_PIECE_RATIO = 1.05
+"""A short that grows is made of straight pieces, over which it changes by at most this factor."""
 
 
 class FaultTable(Section):
@@ -38,7 +43,11 @@ class FaultTable(Section):
     external: bool = False
     power_W: Number | None = None
     ramp_W_s: Number | None = None
-    resistance_ohm: Annotated[float, Field(ge=1e-6, le=1e12)] | None = None
+    resistance_ohm: Ohms | None = None
+    table_ohm: Annotated[Table, Field(max_length=1_000)] | None = None
+    """A short that changes: rows of [time_s, ohms] from start_s, geometric between them."""
+    series_resistance_ohm: Annotated[float, Field(ge=0, le=1e3)] | None = None
+    """A loose connection, in series with the cell."""
     table_W: Table | None = None
     file: TablePath | None = None
     column: Column | None = None
@@ -51,15 +60,18 @@ class FaultTable(Section):
     def _consistent(self) -> Self:
         self.at_most_one(*FAULT_PLACES)
         self.at_most_one(*FAULT_STRENGTHS)
-        self.at_most_one("ramp_W_s", "resistance_ohm", "table_W", "file")
-        self.at_most_one("ramp_W_s", "on_s", "table_W", "file")
+        self.at_most_one("ramp_W_s", *_ELECTRICAL, "table_W", "file")
+        self.at_most_one("ramp_W_s", "on_s", "table_W", "table_ohm", "file")
         self.at_most_one("size_mm", "node_shares")
         if not self.given(*FAULT_STRENGTHS, "ramp_W_s"):
-            raise ValueError("expected one of power_W, ramp_W_s, resistance_ohm, table_W and file")
+            raise ValueError(f"expected one of {', '.join(FAULT_STRENGTHS)} and ramp_W_s")
         if not self.given(*FAULT_PLACES) and (not self.external or self.size_mm):
             raise ValueError("expected node or position_mm, or external = true for a whole face")
-        if self.external and self.resistance_ohm is not None:
-            raise ValueError("resistance_ohm is an internal short, so it can't be external")
+        if self.external and (keys := self.given(*_ELECTRICAL)):
+            what = "in series" if self.series_resistance_ohm is not None else "an internal short"
+            raise ValueError(f"{keys[0]} is {what}, so it can't be external")
+        if self.table_ohm is not None and min(ohms for _, ohms in self.table_ohm) < 1e-6:
+            raise ValueError("table_ohm holds rows of [time_s, ohms], with 1e-06 ohms or more")
         for pair in (("on_s", "off_s"), ("file", "column")):
             if len(self.given(*pair)) == 1:
                 raise ValueError(f"{' and '.join(pair)} go together")
@@ -68,7 +80,9 @@ class FaultTable(Section):
     def fault(self, grid: Grid, load: LoadTable | None = None) -> Fault:
         """With node numbers turned into positions on `grid`, so that any plant grid takes it."""
         waveform = self._waveform(load).during(self.start_s, self.duration_s)
-        return Fault(waveform, self._place(grid), "short" if self.resistance_ohm else "heat")
+        if self.series_resistance_ohm is not None:
+            return Fault(waveform, self._place(grid), "connection")
+        return Fault(waveform, self._place(grid), "short" if self.given(*_ELECTRICAL) else "heat")
 
     def _place(self, grid: Grid) -> Place | None:
         if self.node_shares is not None:
@@ -95,10 +109,23 @@ class FaultTable(Section):
             # The same rows act at the same time, so it is on the load's clock.
             series = _series(load.reading, self.column, fingerprint(self.file))
             return load.as_repeated(load.read().in_step(*series))
-        level = (self.power_W or 0.0) if self.resistance_ohm is None else 1 / self.resistance_ohm
+        if self.table_ohm is not None:
+            return _conductance(self.table_ohm)
+        level = self.power_W or self.series_resistance_ohm or 0.0
+        if self.resistance_ohm is not None:
+            level = 1 / self.resistance_ohm
         if self.on_s is not None and self.off_s is not None:
             return Waveform.intermittent(level, 0.0, self.on_s, self.off_s)
         return Waveform.constant(level)
+
+
+def _conductance(rows: list[list[float]]) -> Waveform:
+    coarse = Waveform.table(*zip(*rows, strict=True))
+    times, levels = coarse.times, -np.log(coarse.values)
+    pieces = np.ceil(np.abs(np.diff(levels)) / np.log(_PIECE_RATIO)).clip(min=1)
+    ends = np.append(0, pieces.cumsum())
+    fine = np.interp(np.arange(ends[-1] + 1), ends, times)
+    return Waveform.table(fine, np.exp(np.interp(fine, times, levels)), linear=True)
 
 
 @lru_cache(maxsize=8)

@@ -5,37 +5,96 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from hotzone.blocks.checks import require
+from hotzone.blocks.core import ZERO_CELSIUS
+from hotzone.blocks.sources import protocol
 from hotzone.blocks.sources.profiles import urban_cycle
 from hotzone.blocks.sources.waveform import Waveform
 from hotzone.scenarios.formats.files import fingerprint
 from hotzone.scenarios.formats.log_table import LogTable
-from hotzone.scenarios.formats.section import Fraction, NonNegative, Ordinal, Positive, Section
+from hotzone.scenarios.formats.section import (
+    Celsius,
+    Fraction,
+    NonNegative,
+    Ordinal,
+    Positive,
+    Section,
+)
 
 if TYPE_CHECKING:
     from hotzone.scenarios.logs import LoadFile
 
-LOAD_KINDS = ("c_rate", "current_A", "profile", "steps", "file")
+STEP_KINDS = ("c_rate", "current_A", "power_W", "voltage_V")
+LOAD_KINDS = (*STEP_KINDS, "profile", "steps", "file")
+_CONDITIONS = (
+    "until_voltage_V",
+    "until_current_A",
+    "until_c_rate",
+    "until_soc",
+    "until_temperature_C",
+)
+Power = Annotated[float, Field(ge=-1e9, le=1e9)]
 Current = Annotated[float, Field(ge=-1e6, le=1e6)]
 
 
 class Step(Section):
-    duration_s: Positive
+    """It ends at the first of its conditions. Volts, amperes and watts are at the terminals."""
+
+    duration_s: Positive | None = None
     current_A: Current | None = None
     c_rate: Current | None = None
+    power_W: Power | None = None
+    """A constant power, positive on discharge."""
+    voltage_V: Positive | None = None
+    """The terminals are held at this."""
+    until_voltage_V: Positive | None = None
+    """The step ends when the terminal voltage gets here."""
+    until_current_A: Positive | None = None
+    """It ends when the current, in either direction, falls to this."""
+    until_c_rate: Positive | None = None
+    """The same, as a C-rate."""
+    until_soc: Fraction | None = None
+    """It ends when the first cell gets to this state of charge."""
+    until_temperature_C: Celsius | None = None
+    """It ends when the hottest cell's mean gets here."""
 
     @model_validator(mode="after")
-    def _one_current(self) -> Self:
-        if len(self.given("current_A", "c_rate")) != 1:
-            raise ValueError("expected either current_A or c_rate")
+    def _one_level_and_an_end(self) -> Self:
+        self.at_most_one(*STEP_KINDS)
+        self.at_most_one("until_current_A", "until_c_rate")
+        if not self.given(*STEP_KINDS):
+            raise ValueError("expected current_A or c_rate (0 for a rest), power_W or voltage_V")
+        if not self.given("duration_s", *_CONDITIONS):
+            ends = ", ".join(_CONDITIONS)
+            raise ValueError(f"the step can never end: expected duration_s, or one of {ends}")
         return self
+
+    def step(self, capacity: float, scale: float) -> protocol.Step:
+        celsius, is_current = self.until_temperature_C, self.given("current_A", "c_rate")
+        return protocol.Step(
+            current=scale * _amperes(self.current_A, self.c_rate, capacity) if is_current else None,
+            power=None if self.power_W is None else scale * self.power_W,
+            voltage=self.voltage_V,
+            duration=self.duration_s,
+            until_voltage=self.until_voltage_V,
+            until_current=_amperes(self.until_current_A, self.until_c_rate, capacity) or None,
+            until_soc=self.until_soc,
+            until_temperature=None if celsius is None else celsius + ZERO_CELSIUS,
+        )
+
+
+def _amperes(current: float | None, c_rate: float | None, capacity: float) -> float:
+    return current or (c_rate or 0.0) * capacity / 3600
 
 
 class LoadTable(LogTable):
-    """The current asked of the cell. With no key, the cell rests."""
+    """What is asked of the cell or pack. With no key, the cell rests."""
 
     c_rate: Current | None = None
     current_A: Current | None = None
+    power_W: Power | None = None
+    """A constant power at the terminals, positive on discharge."""
+    voltage_V: Positive | None = None
+    """The terminals are held at this."""
     profile: Literal["urban"] | None = None
     steps: Annotated[list[Step], Field(min_length=1)] | None = None
     repeat: bool | Ordinal = False
@@ -45,29 +104,52 @@ class LoadTable(LogTable):
     def _one_kind(self) -> Self:
         self.at_most_one(*LOAD_KINDS)
         if self.file is None and (stray := self.given(*LogTable.__pydantic_fields__)):
-            meant = "; a constant current is current_A" if "current" in stray else ""
+            constant = {"current": "current_A", "power": "power_W", "voltage": "voltage_V"}
+            meant = (
+                f"; a constant {stray[0]} is {constant[stray[0]]}" if stray[0] in constant else ""
+            )
             raise ValueError(f"{stray[0]} says how to read a file, but there is no file{meant}")
         return self
 
+    @property
+    def kind(self) -> Literal["current", "power", "voltage", "protocol"]:
+        """What `waveform` holds. Steps that the clock alone can't play are a `protocol`."""
+        if self.file is not None:
+            return self.read().kind
+        levels: list[Step] | list[LoadTable] = self.steps or [self]
+        if any(step.given("voltage_V", *_CONDITIONS) for step in self.steps or ()):
+            return "protocol"
+        if any(level.power_W is not None for level in levels):
+            mixed = any(level.current_A or level.c_rate for level in levels)
+            return "protocol" if mixed else "power"
+        return "current" if self.voltage_V is None else "voltage"
+
+    def protocol(self, capacity: float) -> protocol.Protocol | None:
+        if self.kind != "protocol":
+            return None
+        steps = tuple(step.step(capacity, self.scale) for step in self.steps or ())
+        return protocol.Protocol(steps, self.repeat or 1)
+
     def waveform(self, capacity: float) -> tuple[Waveform, list[str]]:
-        """In amperes, for a capacity in coulombs, with any warnings from reading its file."""
+        """In the unit of its `kind`, for a capacity in coulombs, with its file's warnings."""
         warnings: list[str] = []
 
-        def amperes(level: Step | LoadTable) -> float:
-            return level.current_A or (level.c_rate or 0.0) * capacity / 3600
+        def level(table: Step | LoadTable) -> float:
+            return table.power_W or _amperes(table.current_A, table.c_rate, capacity)
 
+        if self.voltage_V is not None:
+            return Waveform.constant(self.voltage_V), warnings
         if self.file is not None:
             read = self.read()
-            require(read.kind == "current", f"{self.file}: holds no current: set current")
             waveform, warnings = self.as_repeated(read.waveform), [*read.warnings]
         elif self.steps is not None:
-            steps = [(step.duration_s, amperes(step)) for step in self.steps]
+            steps = [(step.duration_s or 0.0, level(step)) for step in self.steps]
             waveform = Waveform.steps(steps, repeat=self.repeat or 1)
         elif self.profile is not None:
             waveform = urban_cycle(capacity)
             waveform = waveform.repeated(waveform.period or 0.0, self.repeat or True)
         else:
-            waveform = Waveform.constant(amperes(self))
+            waveform = Waveform.constant(level(self))
         return waveform.scaled(self.scale), warnings
 
     @property

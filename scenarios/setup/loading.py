@@ -17,9 +17,10 @@ from hotzone.scenarios.formats.documents import (
 )
 from hotzone.scenarios.formats.log_table import LogTable
 from hotzone.scenarios.formats.section import PATH_KEYS
+from hotzone.scenarios.setup.cell import EDGE_LOSS_KINDS
 from hotzone.scenarios.setup.detector import THRESHOLD_KINDS
 from hotzone.scenarios.setup.faults import FAULT_PLACES, FAULT_STRENGTHS
-from hotzone.scenarios.setup.load import LOAD_KINDS
+from hotzone.scenarios.setup.load import LOAD_KINDS, STEP_KINDS
 from hotzone.scenarios.setup.scenario import Scenario
 from hotzone.scenarios.setup.sensors import SENSOR_KINDS
 
@@ -29,6 +30,9 @@ BUILT_IN = Path(__file__).parent / "builtin"
 _ALTERNATIVES: tuple[tuple[str, tuple[str, ...], tuple[str, ...]], ...] = (
     ("load", LOAD_KINDS, ()),
     ("load", LOAD_KINDS[:-1], tuple(LogTable.__pydantic_fields__)),
+    ("load.steps", STEP_KINDS, ()),
+    ("cell", EDGE_LOSS_KINDS, ()),
+    ("plant", EDGE_LOSS_KINDS, ()),
     ("sensors", SENSOR_KINDS, ("zones",)),
     ("detector", THRESHOLD_KINDS, ()),
     ("faults", FAULT_PLACES, ()),

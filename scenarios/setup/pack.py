@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from hotzone.blocks.cell.parameters import Edge
 from hotzone.blocks.noise import MAX_SEED
 from hotzone.blocks.pack.parameters import MAX_CELLS
-from hotzone.scenarios.formats.section import Celsius, Ordinal, Section
+from hotzone.scenarios.formats.section import Celsius, Fraction, Ordinal, Section
 
 Count = Annotated[Ordinal, Field(le=MAX_CELLS)]
 Conductance = Annotated[float, Field(ge=0, le=1e6)]
@@ -38,6 +38,10 @@ class PackTable(Section):
     resistance_spread: Spread = 0.0
     capacity_factors: Factors | None = None
     resistance_factors: Factors | None = None
+    initial_socs: list[Fraction] | None = None
+    """Each cell's own starting charge, in place of initial_soc."""
+    busbar_resistance_ohm: Annotated[float, Field(ge=0, le=1e3)] = 0.0
+    """In series with each cell. It heats the cell's tab_edge."""
     sensor_offset_spread_K: Annotated[float, Field(ge=0, le=100)] = 0.0
     seed: Annotated[int, Field(ge=0, le=MAX_SEED)] | None = None
     """Of the draws for the spreads. The scenario's, if left out."""
@@ -49,7 +53,7 @@ class PackTable(Section):
     def _consistent(self) -> Self:
         if self.cells > MAX_CELLS:
             raise ValueError(f"{self.cells:,} cells: the limit is {MAX_CELLS:,}")
-        for key in self.given("capacity_factors", "resistance_factors"):
+        for key in self.given("capacity_factors", "resistance_factors", "initial_socs"):
             if (count := len(getattr(self, key))) != self.cells:
                 raise ValueError(f"{key} has {count} entries, for {self.cells} cells")
         return self

@@ -39,6 +39,8 @@ def believed_pack(scenario: Scenario) -> PackParameters:
             parallel=table.parallel,
             contact=table.contact_W_m2K,
             cold_plate=plate,
+            busbar_resistance=table.busbar_resistance_ohm,
+            busbar_edge=scenario.plant_table.tab_edge or "top",
         )
 
 
@@ -55,6 +57,7 @@ def plant_pack(scenario: Scenario) -> PackParameters:
             contact=table.contact_W_m2K if contact is None else contact,
             capacity_factors=tuple(table.capacity_factors or capacity),
             resistance_factors=tuple(table.resistance_factors or resistance),
+            initial_socs=None if table.initial_socs is None else tuple(table.initial_socs),
         )
 
 

@@ -51,6 +51,16 @@ BY_KEY: dict[str, Range | tuple[Range, Range]] = {
     "load.time_offset_s": (-_SECONDS[1], _SECONDS[1]),
     "load.c_rate": (-60.0, 60.0),
     "load.steps.c_rate": (-60.0, 60.0),
+    "load.steps.until_c_rate": (0.0, 60.0),
+    # A pack's, too. The plant refuses a voltage outside its own range.
+    **dict.fromkeys(("load.power_W", "load.steps.power_W"), (-2e6, 2e6)),
+    **dict.fromkeys(("load.voltage_V", "load.steps.voltage_V", "load.steps.until_voltage_V"), _ANY),
+    "cell.self_heating.frequency_factor_per_s": (1e-3, 1e60),
+    "cell.self_heating.activation_energy_J_mol": (2e4, 7e5),
+    "cell.self_heating.heat_J_g": (5.0, 1e4),
+    "cell.self_heating.content_kg_m3": (5.0, 4500.0),
+    "faults.table_ohm": (_SECONDS, BY_UNIT["_ohm"]),
+    "faults.series_resistance_ohm": (0.0, 0.5),
     "faults.table_W": (_SECONDS, BY_UNIT["_W"]),
     "faults.size_mm": (0.1, 3000.0),
     "sensors.noise_std_K": (0.0, 3.0),
@@ -60,6 +70,7 @@ BY_KEY: dict[str, Range | tuple[Range, Range]] = {
     "sensors.faults.jump_K": (-200.0, 200.0),
     "detector.sensor_lag_s": (0.0, 300.0),
     "detector.threshold_K": (0.0, float("inf")),
+    "pack.busbar_resistance_ohm": (0.0, 0.05),
     "pack.cold_plate.flow_kg_s": (1e-5, 10.0),
 }
 """A pair of ranges is for the two columns of a table. `[plant]` takes those of `[cell]`."""

@@ -21,6 +21,7 @@ from hotzone.scenarios.formats.section import (
     refuse_other_format,
 )
 from hotzone.scenarios.setup.cell import CellTable
+from hotzone.scenarios.setup.cooling import CoolingTable
 from hotzone.scenarios.setup.detector import DetectorTable
 from hotzone.scenarios.setup.faults import FaultTable
 from hotzone.scenarios.setup.fmu import FmuTable
@@ -30,6 +31,7 @@ from hotzone.scenarios.setup.sensors import PlacementTable, SensorsTable
 from hotzone.scenarios.setup.voltages import VoltagesTable
 
 FORMAT = 1
+_ONLY_IN_PLANTS = dict.fromkeys(("self_heating", "face_loss_map"))
 
 
 class BlockTable(Section):
@@ -68,6 +70,7 @@ class Scenario(Section):
     plant: CellTable = _left_out(CellTable)
     pack: PackTable | None = None
     load: LoadTable = _left_out(LoadTable)
+    cooling: CoolingTable | None = None
     sensors: SensorsTable = _left_out(SensorsTable)
     placement: PlacementTable = _left_out(PlacementTable)
     detector: DetectorTable = _left_out(DetectorTable)
@@ -145,7 +148,7 @@ class Scenario(Section):
     def cell_parameters(self) -> CellParameters:
         """What the detector believes."""
         with self.blaming("cell"):
-            return self.cell.resolved().parameters()
+            return self.cell.resolved().model_copy(update=_ONLY_IN_PLANTS).parameters()
 
     def plant_parameters(self) -> CellParameters:
         """The simulated cell."""

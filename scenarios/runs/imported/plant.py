@@ -35,6 +35,7 @@ def use_imported_fmus(rig: Rig) -> None:
 
 
 def _replace_load(rig: Rig, table: FmuTable, file: FmuFile) -> None:
+    require(rig.scenario.load.kind == "current", "an FMU gives a current, and [load] asks for more")
     require_known_ports(table, ["current"])
     outputs = rig.diagram.blocks["load"].outputs
     rig.diagram.replace("load", imported(table, file, (), outputs, rig.scenario.sample_time_s))
@@ -42,6 +43,11 @@ def _replace_load(rig: Rig, table: FmuTable, file: FmuFile) -> None:
 
 def _replace_plant(rig: Rig, table: FmuTable, file: FmuFile) -> None:
     require(rig.scenario.pack is None, "an FMU can replace a single cell's plant, but not a pack's")
+    require(
+        rig.scenario.load.kind != "protocol" and not rig.scenario.plant_parameters().reactions,
+        "steps with conditions, and self_heating, run inside hotzone's own plant: an FMU in its "
+        "place can't take them",
+    )
     blocks = dict(rig.diagram.blocks)
     cell, sensors, faults = blocks["cell"], blocks["sensors"], blocks["faults"]
     assert isinstance(sensors, SensorArray)
@@ -58,8 +64,12 @@ def _replace_plant(rig: Rig, table: FmuTable, file: FmuFile) -> None:
     require_known_ports(table, [*(p.name for p in (*cell.inputs, *cell.outputs, probes)), *nodes])
     nodes = {key: port for key, port in nodes.items() if key in table.variables}
     wires |= {f"cell.{port.name}": f"faults.{key}" for key, port in nodes.items()}
-    needed = {"current", *_needed_for_faults(faults, set(nodes))}
-    needed |= {"ambient"} if "cell.ambient" in wires else set()
+    driven = {
+        p.name
+        for p in cell.inputs
+        if not wires.get(f"cell.{p.name}", "faults.").startswith("faults.")
+    }
+    needed = driven | _needed_for_faults(faults, set(nodes))
     has = offered(table, file, cell.inputs, "input")
     inputs = [port for port in cell.inputs if port in has or port.name in needed]
 
@@ -105,6 +115,7 @@ def _do_without(
     """Wire the rig again, less the cell's ports that the FMU does not have."""
     instead = {}
     if "cell.delivered_current" in lacking:
+        require("cell.current" in wires, "under this load, the FMU must give delivered_current")
         instead["cell.delivered_current"] = wires["cell.current"]
     rig.diagram = Diagram(**blocks)
     for target, source in wires.items():
@@ -121,8 +132,7 @@ def _do_without(
     if rig.field_port in lacking:
         rig.field_port = rig.field_grid = None
         rig.warnings.append("The plant FMU gives no field: the peak temperature is the sensors'.")
-    if rig.limit_port in lacking:
-        rig.limit_port = None
+    rig.reported = {name: port for name, port in rig.reported.items() if port not in lacking}
     if "cell.voltage" in lacking:
         rig.warnings.append("The plant FMU gives no voltage: the detector takes the heat as I²·R.")
     if "cell.ambient" in lacking:

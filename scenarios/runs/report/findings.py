@@ -6,7 +6,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from hotzone.scenarios.report.maps import Mark
-from hotzone.scenarios.report.timelines import Span
+from hotzone.scenarios.report.timelines import Line, Panel, Span
 from hotzone.scenarios.runs.record import Record
 
 
@@ -43,6 +43,13 @@ def spans(
     ]
 
 
+def cooling_panels(result: Record) -> list[Panel]:
+    if "cooling_factor" not in result.signals:
+        return []
+    line = Line("Cooling", result.signals["cooling_factor"], held=True)
+    return [Panel("Cooling, as a factor", [line], spans(result))]
+
+
 def marks(result: Record, cell: int = 1) -> list[Mark]:
     """One cell's sensors, its injected faults, and where alarms placed a fault."""
     found = [
@@ -57,4 +64,7 @@ def marks(result: Record, cell: int = 1) -> list[Mark]:
     for number, alarm in enumerate(result.summary["alarms"], 1):
         if alarm["cell"] == cell and alarm["position_mm"]:
             found.append(Mark("estimate", alarm["position_mm"], "", f"Alarm {number}"))
+    for entry in result.summary.get("runaway", ()):
+        if entry["cell"] == cell:
+            found.append(Mark("runaway", entry["position_mm"], "", f"At {entry['time_s']:.1f} s"))
     return found

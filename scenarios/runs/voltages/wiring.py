@@ -32,9 +32,9 @@ def add_meters(diagram: Diagram, scenario: Scenario) -> None:
 def with_electrical_kinds(scenario: Scenario, truths: list[Truth]) -> list[Truth]:
     """The first truths are the scenario's faults. Those that are resistances show in a voltage."""
     for index, table in enumerate(scenario.faults):
-        if table.resistance_ohm is not None:
+        if table.given("resistance_ohm", "table_ohm"):
             truths[index] = replace(truths[index], electrical="short")
-        elif getattr(table, "series_resistance_ohm", None) is not None:
+        elif table.series_resistance_ohm is not None:
             truths[index] = replace(truths[index], electrical="connection")
     return truths
 

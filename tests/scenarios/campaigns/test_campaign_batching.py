@@ -61,6 +61,15 @@ BATCHED = {
         "set": {"detector.false_alarms_per_hour": 1},
         "sweep": {"sensors.noise_std_K": [0.02, 0.2]},
     },
+    "power": {"set": {"load.power_W": 120}, "random": ANYWHERE},
+    "protocol": {"set": {"load.steps": [{"c_rate": 5, "until_soc": 0.8}]}, "random": ANYWHERE},
+    "cooling": {
+        "set": {"cooling.factor": [[50, 0]]},
+        "random": {"plant.edge_loss_W_m2K": uniform(5, 50)},
+    },
+    "face map": {"sweep": {"plant.face_loss_map": [[[1], [9]]]}},
+    "connection": {"random": {"faults.1.series_resistance_ohm": uniform(0.002, 0.004)}},
+    "runaway": {"set": {"plant.self_heating": True, "faults.1.power_W": 300, "duration_s": 110}},
     "four sensors": {"set": {"sensors.nodes": [5, 12, 18, 23]}, "random": ANYWHERE},
 }
 ALONE = {

@@ -16,7 +16,11 @@ def sections(result: Record) -> list[Section]:
     faults = [_fault(f"F{n}", fault) for n, fault in enumerate(summary.get("faults", ()), 1)]
     faults += [_fault(f"Sensor {f['kind']}", f) for f in summary.get("sensor_faults", ())]
     events: list[Row] = [
-        {"Time (s)": event["time_s"], "Event": event["kind"].replace("-", " ")}
+        {
+            "Time (s)": event["time_s"],
+            "Event": event["kind"].replace("-", " "),
+            "Step": event.get("step"),
+        }
         for event in summary["events"]
     ]
     tables = {"Alarms": alarms, "Injected faults": faults, "Changes to the load": events}
@@ -71,6 +75,7 @@ def _fault(label: str, fault: dict[str, Any]) -> Row:
         "Name": fault.get("name"),
         "Outcome": outcome,
         "Delay (s)": fault["delay_s"],
+        "Warning (s)": fault.get("warning_s"),
         "By alarm": fault["alarm"],
         "From (s)": fault["start_s"],
         "Until (s)": "lasting" if fault.get("stop_s") is None else fault["stop_s"],

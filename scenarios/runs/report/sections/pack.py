@@ -7,7 +7,7 @@ from hotzone.scenarios.report.parts import Cell, Part, Plot, Section, Table, Tex
 from hotzone.scenarios.report.style import INK, QUIET, colour
 from hotzone.scenarios.report.timelines import Band, Line, Panel, time_plot
 from hotzone.scenarios.runs.record import Field, Record
-from hotzone.scenarios.runs.report.findings import numbered, spans
+from hotzone.scenarios.runs.report.findings import cooling_panels, numbered, spans
 from hotzone.scenarios.runs.report.pack_figures import cell_field, cell_signals, history, side_view
 
 ORDER = 20
@@ -91,6 +91,7 @@ def _signals(result: Record) -> Plot:
     panels = [
         Panel("Current (A), positive on discharge", [current], shaded),
         Panel("Voltage of a group (V)", [groups], shaded),
+        *cooling_panels(result),
         Panel("Temperature (°C)", temperatures, shaded),
         Panel("Innovation (K)", _of_sensors(result, "innovation_{}_K"), shaded),
     ]

@@ -9,7 +9,7 @@ from hotzone.scenarios.report.parts import Plot, Section
 from hotzone.scenarios.report.style import INK, QUIET, colour
 from hotzone.scenarios.report.timelines import Band, Line, Panel, time_plot
 from hotzone.scenarios.runs.record import Record
-from hotzone.scenarios.runs.report.findings import numbered, sensor_name, spans
+from hotzone.scenarios.runs.report.findings import cooling_panels, numbered, sensor_name, spans
 from hotzone.scenarios.runs.report.sections import section_modules
 
 ORDER = 30
@@ -41,7 +41,14 @@ def _current(result: Record) -> list[Panel]:
     if "current_A" not in result.signals:
         return []
     line = Line("Current", result.signals["current_A"], INK, held=True)
-    return [Panel("Current (A), positive on discharge", [line], spans(result))]
+    panels = [Panel("Current (A), positive on discharge", [line], spans(result))]
+    if "faults" in result.summary and "voltage_V" in result.signals:
+        scenario, voltage = result.scenario, Line("Voltage", result.signals["voltage_V"], QUIET)
+        if scenario.load.given("power_W", "voltage_V", "steps", "file") or any(
+            fault.series_resistance_ohm for fault in scenario.faults
+        ):
+            panels.append(Panel("Voltage (V)", [voltage], spans(result)))
+    return panels + cooling_panels(result)
 
 
 def _temperatures(result: Record, shown: list[int]) -> Panel:
