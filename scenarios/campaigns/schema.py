@@ -25,10 +25,15 @@ class Draw(Section):
     """One distribution. A pair of lists draws a list, such as a position, element by element."""
 
     uniform: Pair[Number] | Pair[list[Number]] | None = None
+    """[lowest, highest]. Two lists draw a list, such as a position."""
     log_uniform: Pair[Positive] | Pair[list[Positive]] | None = None
+    """[lowest, highest], evenly in the logarithm."""
     normal: Pair[Number] | Pair[list[Number]] | None = None
+    """[mean, standard deviation]."""
     integers: Pair[Annotated[int, Field(ge=-(2**31), le=2**31)]] | None = None
+    """[lowest, highest], both included."""
     choice: Values | None = None
+    """Any values, each as likely."""
 
     @model_validator(mode="after")
     def _one_sound_distribution(self) -> Self:
@@ -48,16 +53,23 @@ class Draw(Section):
 
 class Requirement(Section):
     name: str | None = None
+    """A label."""
     found: Fraction | None = None
+    """The least share of faults that is detected."""
     isolated: Fraction | None = None
+    """The least share of faults whose first alarm names the right place."""
     false_alarms_per_hour: NonNegative | None = None
+    """The most, over the healthy time of all runs."""
     warned: Fraction | None = None
     """The least share of runaways with an alarm before them; 1 if only warning_s is given."""
     warning_s: NonNegative | None = None
     """How long before, at least."""
     within_s: NonNegative | None = None
+    """A later alarm does not count."""
     min_power_W: NonNegative | None = None
+    """Only faults with at least this `power_W` count."""
     confidence: Annotated[float, Field(ge=0.5, lt=1)] | None = None
+    """Judge the one-sided bound at this level, and not the estimate."""
 
     @property
     def is_about_runaway(self) -> bool:
@@ -82,15 +94,25 @@ class Requirement(Section):
 
 class CampaignFile(Section):
     format: int = FORMAT
+    """The version of the file's format."""
     name: str | None = None
+    """Shown in the report. The file's name, if left out."""
     description: str | None = None
+    """A remark of your own."""
     scenario: Annotated[str, Field(min_length=1)]
+    """A scenario file, or a built-in name."""
     repeats: Ordinal = 1
+    """Runs for each point of the sweep, each with a seed of its own."""
     seed: Annotated[int, Field(ge=0, le=MAX_SEED)] | None = None
+    """Decides every run's seed and draws. The scenario's, if left out."""
     set: dict[str, JsonValue] = Field(default_factory=dict)
+    """Dotted keys of the scenario, and their values in every run."""
     sweep: dict[str, Values] = Field(default_factory=dict, max_length=200)
+    """Dotted keys, and their values. Every combination is run."""
     random: dict[str, Draw] = Field(default_factory=dict, max_length=200)
+    """Dotted keys, and how each run draws them."""
     requirements: list[Requirement] = Field(default_factory=list, max_length=200)
+    """If any is not met, the exit status is 1."""
 
     @model_validator(mode="before")
     @classmethod

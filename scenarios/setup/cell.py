@@ -47,42 +47,73 @@ class CellTable(Section):
     """A key that is left out comes from the preset or, in `[plant]`, from `[cell]`."""
 
     preset: Literal["pouch-10ah"] | None = None
+    """The cell whose values fill in the keys that are left out."""
     bpx: FilePath | None = None
     """A Battery Parameter eXchange file, whose values stand over those of the preset."""
     grid: Pair[Ordinal] | None = None
+    """The nodes along x and along y."""
     width_mm: Length | None = None
+    """Along x."""
     height_mm: Length | None = None
+    """Along y."""
     thickness_mm: Annotated[float, Field(ge=0.05, le=1000)] | None = None
+    """The cell has one temperature through it."""
     density_kg_m3: Annotated[float, Field(ge=10, le=1e5)] | None = None
+    """The mean of the whole cell."""
     specific_heat_J_kgK: Annotated[float, Field(ge=10, le=1e5)] | None = None
+    """The mean of the whole cell."""
     conductivity_W_mK: Conductivity | Pair[Conductivity] | None = None
+    """In the cell's plane: one number, or [x, y]."""
     conductivity_x_W_mK: Conductivity | None = None
+    """Along x alone."""
     conductivity_y_W_mK: Conductivity | None = None
+    """Along y alone."""
     edge_loss_per_m: EdgeLosses | None = None
+    """The edges' loss over the conductivity: one number, or [left, right, bottom, top]."""
     edge_loss_W_m2K: EdgeLosses | None = None
     """In place of edge_loss_per_m, which is this over the conductivity."""
     edge_loss_left_per_m: Loss | None = None
+    """That of the edge at x = 0 alone."""
     edge_loss_right_per_m: Loss | None = None
+    """That of the edge at the full width alone."""
     edge_loss_bottom_per_m: Loss | None = None
+    """That of the edge at y = 0 alone."""
     edge_loss_top_per_m: Loss | None = None
+    """That of the edge at the full height alone."""
     face_loss_W_m2K: Loss | Pair[Loss] | None = None
+    """One number, or [front, back]."""
     face_loss_map: list[list[NonNegative]] | None = None
     """Rows of relative face loss, from y = 0 up. Only the plant has it."""
     heat_map: Literal["even", "tabs"] | list[list[NonNegative]] | None = None
+    """Where the cell's own heat goes: a name, or rows of relative heat from y = 0 up."""
     tab_edge: Edge | None = None
+    """The edge of the tabs, for `heat_map = "tabs"`."""
     tab_ratio: Positive | None = None
+    """The heat at that edge over the heat at the far one."""
     capacity_Ah: Annotated[float, Field(ge=1e-4, le=1e6)] | None = None
+    """The charge of a full cell."""
     ocv_V: Table | None = None
+    """The open-circuit voltage, as rows of [soc, volts]."""
     resistance_ohm: Resistance | None = None
+    """In series. The two tables of factors multiply it."""
     resistance_soc_factor: Table | None = None
+    """Rows of [soc, factor]."""
     resistance_temperature_factor: Table | None = None
+    """Rows of [°C, factor]."""
     rc_resistance_ohm: Resistance | None = None
+    """Of an RC pair. 0 leaves the pair out."""
     rc_time_constant_s: Annotated[float, Field(ge=1e-6, le=1e9)] | None = None
+    """Of that pair."""
     entropic_V_K: Annotated[float, Field(ge=-0.01, le=0.01)] | Table | None = None
+    """dOCV/dT: one number, or rows of [soc, V/K]."""
     min_voltage_V: NonNegative | None = None
+    """A discharge stops here."""
     max_voltage_V: Positive | None = None
+    """A charge stops here."""
     initial_soc: Fraction | None = None
+    """The state of charge at the start. For a log, its voltage gives it if left out."""
     initial_temperature_C: Celsius | None = None
+    """If left out, a plant starts at the ambient and a detector at its first readings."""
     self_heating: bool | Reactions | None = None
     """True for the built-in reactions, or your own. Only the plant has them."""
 

@@ -35,26 +35,43 @@ _PIECE_RATIO = 1.05
 
 class FaultTable(Section):
     name: str | None = None
+    """A label for reports."""
     cell: Ordinal = 1
+    """The cell of a pack."""
     node: Ordinal | None = None
+    """Its place, as a node of the grid of `[cell]`."""
     position_mm: Pair[Number] | None = None
+    """Its place, as [x, y]."""
     node_shares: Table | None = None
+    """Its places, as rows of [node, share]."""
     size_mm: Pair[Positive] | None = None
+    """A patch of [width, height] around its place."""
     external: bool = False
+    """Heat from outside. With no place, it is spread over a face."""
     power_W: Number | None = None
+    """Constant heat, or where a ramp levels off."""
     ramp_W_s: Number | None = None
+    """Heat that rises from 0."""
     resistance_ohm: Ohms | None = None
+    """An internal short, which also drains charge."""
     table_ohm: Annotated[Table, Field(max_length=1_000)] | None = None
     """A short that changes: rows of [time_s, ohms] from start_s, geometric between them."""
     series_resistance_ohm: Annotated[float, Field(ge=0, le=1e3)] | None = None
     """A loose connection, in series with the cell."""
     table_W: Table | None = None
+    """Rows of [time_s, watts], counted from `start_s` and linear between them."""
     file: TablePath | None = None
+    """A file of watts, each held until the next row."""
     column: Column | None = None
+    """The column of that file."""
     start_s: NonNegative = 0.0
+    """When it starts."""
     duration_s: Positive | None = None
+    """It lasts to the end if left out."""
     on_s: Positive | None = None
+    """How long an intermittent fault is on."""
     off_s: Positive | None = None
+    """How long it is off."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -11,7 +11,9 @@ class FmuTable(Section):
     """Another tool's FMU in the place of a part of the scenario. It runs with the user's rights."""
 
     file: FilePath
+    """The FMU. It needs a binary for this platform."""
     replaces: Literal["plant", "load", "detector"]
+    """In a pack, only the load can be replaced."""
     variables: dict[str, str | Annotated[list[str], Field(min_length=1)]] = Field(
         default_factory=dict
     )

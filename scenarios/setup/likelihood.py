@@ -40,24 +40,39 @@ class UncertaintyTable(Section):
     preset: Literal["typical", "bench", "well-known"] = "typical"
     """A setup for logs that has neither this table nor `duration_s` takes "bench"."""
     heat: Share | None = None
+    """Of the cell's own heat, as a fraction. Like the others, it is a standard deviation."""
     heat_spread: Share | None = None
+    """Of that heat's tilt and bow over the cell, as a fraction."""
     heat_drift: Share | None = None
+    """Of that heat in each zone, as a fraction that changes within minutes."""
     voltage_V: Share | None = None
+    """Of the open-circuit and entropic curves, changing within an hour."""
     conductivity: Share | None = None
+    """As a fraction."""
     face_loss: Share | None = None
+    """As a fraction."""
     edge_loss: Share | None = None
+    """As a fraction."""
     offset_K: Amount | None = None
+    """Of each sensor."""
     lag_s: Amount | None = None
+    """Of the time by which a sensor trails the cell."""
     wander_K: Amount | None = None
+    """Error of each reading that changes within minutes."""
     flutter_K: Amount | None = None
     """Error of each mean of readings that the detector takes, which averaging does not remove."""
     ambient_K: Amount | None = None
+    """Between the true ambient and the one given."""
     ambient_drift_K_h: Amount | None = None
+    """How fast that difference changes."""
     stray_heat_W: Amount | None = None
+    """Heat in each zone that comes and goes within minutes, whatever the load."""
     neighbour_heat: Share | None = None
+    """Of the heat that comes from a pack's other cells, as a fraction."""
     deep_faults: Annotated[float, Field(ge=0, le=0.99)] | None = None
     """The share of faults taken to lie far from the sensors' face, which blurs their heat."""
     margin: Annotated[float, Field(ge=1, le=MAX_MARGIN)] | None = None
+    """A factor on all errors and the noise, for tails that are heavier than a Gaussian's."""
 
     @classmethod
     def describe(cls, uncertainty: Uncertainty) -> "UncertaintyTable":
@@ -76,3 +91,4 @@ class UncertaintyTable(Section):
 
 class LikelihoodKeys(Section):
     uncertainty: UncertaintyTable = Field(default_factory=UncertaintyTable)
+    """How far a healthy cell may be from `[cell]`, for the likelihood detector."""

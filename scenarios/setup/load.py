@@ -40,8 +40,11 @@ class Step(Section):
     """It ends at the first of its conditions. Volts, amperes and watts are at the terminals."""
 
     duration_s: Positive | None = None
+    """The longest that it lasts."""
     current_A: Current | None = None
+    """Positive on discharge."""
     c_rate: Current | None = None
+    """The current in capacities an hour."""
     power_W: Power | None = None
     """A constant power, positive on discharge."""
     voltage_V: Positive | None = None
@@ -90,15 +93,21 @@ class LoadTable(LogTable):
     """What is asked of the cell or pack. With no key, the cell rests."""
 
     c_rate: Current | None = None
+    """A constant current in capacities an hour, positive on discharge."""
     current_A: Current | None = None
+    """A constant current, positive on discharge."""
     power_W: Power | None = None
     """A constant power at the terminals, positive on discharge."""
     voltage_V: Positive | None = None
     """The terminals are held at this."""
     profile: Literal["urban"] | None = None
+    """An invented stop-and-go cycle of 300 s that peaks at 5C. It brakes, so start below full."""
     steps: Annotated[list[Step], Field(min_length=1)] | None = None
+    """One after the other, and then rest."""
     repeat: bool | Ordinal = False
+    """True, or how many times in all. The urban cycle repeats by default."""
     scale: Current = 1.0
+    """Multiplies the load."""
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
@@ -185,6 +194,10 @@ class ProtectionTable(Section):
     """What an alarm does to the load."""
 
     action: Literal["open-contactor", "derate"] = "open-contactor"
+    """Open the contactor, or let a part of the load through."""
     derate_to: Fraction = 0.5
+    """That part."""
     delay_s: NonNegative | None = None
+    """From the alarm to the action. One reading's time, if left out."""
     latching: bool = True
+    """False gives the load back when the alarms clear."""

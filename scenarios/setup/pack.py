@@ -19,35 +19,48 @@ class ColdPlateTable(Section):
     """Cools one edge of every cell. The coolant enters at cell 1."""
 
     edge: Edge = "bottom"
+    """The edge that it cools."""
     conductance_W_m2K: Annotated[float, Field(ge=1e-3, le=1e6)] = 500.0
+    """From the edge to the coolant, for the edge's area."""
     inlet_C: Celsius | None = None
     """The ambient, if left out."""
     flow_kg_s: Annotated[float, Field(ge=1e-6, le=1e3)] = 0.02
+    """Of the coolant."""
     specific_heat_J_kgK: Annotated[float, Field(ge=10, le=1e5)] = 3500.0
+    """Of the coolant."""
 
 
 class PackTable(Section):
     """A stack of `series` groups of `parallel` cells."""
 
     series: Count = 1
+    """How many groups are in series."""
     parallel: Count = 1
+    """The cells of a group. Cells count along the stack, group after group."""
     contact_W_m2K: Conductance = 50.0
+    """From the middle of one cell to the middle of the next."""
     plant_contact_W_m2K: Conductance | None = None
     """The simulated pack's, where it differs from what the detector believes."""
     capacity_spread: Spread = 0.0
+    """The standard deviation of the cells' capacities, as a fraction."""
     resistance_spread: Spread = 0.0
+    """The standard deviation of their resistances, as a fraction."""
     capacity_factors: Factors | None = None
+    """One for each cell, in place of the draws."""
     resistance_factors: Factors | None = None
+    """One for each cell, in place of the draws."""
     initial_socs: list[Fraction] | None = None
     """Each cell's own starting charge, in place of initial_soc."""
     busbar_resistance_ohm: Annotated[float, Field(ge=0, le=1e3)] = 0.0
     """In series with each cell. It heats the cell's tab_edge."""
     sensor_offset_spread_K: Annotated[float, Field(ge=0, le=100)] = 0.0
+    """The standard deviation of a drawn offset for each sensor."""
     seed: Annotated[int, Field(ge=0, le=MAX_SEED)] | None = None
     """Of the draws for the spreads. The scenario's, if left out."""
     monitored_cells: Count | None = None
     """How many cells carry the sensors, spread evenly, unless `sensors.cells` names them."""
     cold_plate: ColdPlateTable | None = None
+    """Cools one edge of every cell."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

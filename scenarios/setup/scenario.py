@@ -38,15 +38,22 @@ class BlockTable(Section):
     """A user's own block, from a module that Python can import."""
 
     name: str
+    """Its name in wires and columns."""
     type: Annotated[str, Field(pattern=r"^\w+(\.\w+)*:\w+$")]
+    """Its module and class, as in "my_blocks:Limiter"."""
     parameters: dict[str, JsonValue] = Field(default_factory=dict)
+    """The arguments of its class."""
     inputs: dict[str, str] = Field(default_factory=dict)
+    """For each of its inputs, the output that drives it, as in "load.current"."""
     outputs: dict[str, str] = Field(default_factory=dict)
+    """For each of its outputs, the input that it drives in place of the wire there."""
 
 
 class OutputTable(Section):
     field: bool = False
+    """Record every node's temperature, as `node_1_C`…."""
     grace_s: NonNegative = 120.0
+    """How long after a fault's end an alarm may still belong to it."""
 
 
 def _left_out(table: type[Section]) -> Any:
@@ -59,29 +66,50 @@ class Scenario(Section):
     """A validated scenario or setup, in the file's own units. Get one from `load`."""
 
     format: int = FORMAT
+    """The version of the file's format."""
     name: str | None = None
+    """Shown in reports. The file's name, if left out."""
     description: str | None = None
+    """Shown in reports."""
     duration_s: Annotated[float, Field(gt=0, le=1e9)] | None = None
+    """A run needs it, and ends at the last sample within it."""
     sample_time_s: Annotated[float, Field(ge=1e-4, le=1e6)] = 0.1
+    """The time between rows of the signals."""
     seed: Annotated[int, Field(ge=0, le=MAX_SEED)] = 0
+    """The same seed gives the same result."""
     ambient_C: Celsius = 25.0
+    """The temperature of the surroundings."""
     ambient_change_K: Table | None = None
+    """Rows of [time_s, change of the ambient], linear between them."""
     cell: CellTable = _left_out(CellTable)
+    """The cell as the detector believes it to be."""
     plant: CellTable = _left_out(CellTable)
+    """How the simulated cell differs from `[cell]`. It takes the same keys."""
     pack: PackTable | None = None
+    """A stack of such cells, in series and parallel."""
     load: LoadTable = _left_out(LoadTable)
+    """What is asked of the cell. With no key it rests."""
     cooling: CoolingTable | None = None
     sensors: SensorsTable = _left_out(SensorsTable)
+    """The temperature sensors."""
     placement: PlacementTable = _left_out(PlacementTable)
+    """The constraints on choosing sensors and zones."""
     detector: DetectorTable = _left_out(DetectorTable)
+    """What watches the temperatures."""
     voltages: VoltagesTable | None = None
     """Watches a pack's group voltages for shorts and loose connections."""
     protection: ProtectionTable | None = None
+    """With this table, any alarm acts on the load."""
     faults: list[FaultTable] = Field(default_factory=list, max_length=10_000)
+    """The faults to inject."""
     blocks: list[BlockTable] = Field(default_factory=list, max_length=1_000)
+    """Your own blocks. Importing their module runs its code."""
     fmu: list[FmuTable] = Field(default_factory=list, max_length=1_000)
+    """Other tools' FMUs, in the place of parts of the scenario."""
     log: list[LogTable] = Field(default_factory=list, max_length=1_000)
+    """The files of a measured run, for `fit`, `diagnose` and `watch`."""
     output: OutputTable = _left_out(OutputTable)
+    """What is recorded and scored."""
 
     _source: str = PrivateAttr("scenario")
 
