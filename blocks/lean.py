@@ -8,7 +8,7 @@ import numpy as np
 
 from hotzone.blocks.core import TIME_TOLERANCE, Block
 
-_FLOAT = np.dtype(float)
+_FLOAT, _NUMBERS = np.dtype(float), (float, int)
 
 
 def plain_inputs(
@@ -19,7 +19,7 @@ def plain_inputs(
     None if anything is unusual: the caller then leaves it to `Block.step`, to take or to refuse.
     """
     period = block.sample_time
-    if positional or not isinstance(dt, (float, int)) or not 0 <= dt < math.inf:
+    if positional or not isinstance(dt, _NUMBERS) or not 0 <= dt < math.inf:
         return None
     if period is not None and abs(dt - period) > TIME_TOLERANCE:
         return None
@@ -31,7 +31,7 @@ def plain_inputs(
     values: dict[str, Any] = starts.copy()
     for name, value in given.items():
         size = sizes.get(name, -1)
-        if size is None and isinstance(value, (float, int)):
+        if size is None and isinstance(value, _NUMBERS):
             probe = values[name] = float(value)
         elif type(value) is np.ndarray and value.shape == (size,) and value.dtype is _FLOAT:
             values[name], probe = value, value.dot(value)

@@ -29,7 +29,6 @@ from hotzone.blocks.core import (
     Array,
     Signals,
     Steps,
-    distinct,
     held,
     is_held,
 )
@@ -86,13 +85,21 @@ class Cell(Plant):
         return not cell.resistance_temperature_factor.is_constant or any(cell.entropic.y)
 
     def solve(self, given: Given, heating: Heating) -> Flow:
-        soc, was = float(self.state["soc"]), float(self.state["limit"])
-        mean, terminals = self._terminals(heating, soc > SOC_TOLERANCE)
-        demand = Demand.of(given)
-        at = terminals.at(asked := demand.amperes(terminals.source, terminals.resistance))
+        state, design, circuit = self.state, self.design, self.design.circuit
+        # Python's floats are several times as quick as NumPy's.
+        soc = float(state["soc"])
+        state["soc"] = soc  # type: ignore[assignment]
+        mean = design.reference + float(state["modes"].dot(design.modes.uniform))
+        charge, was = circuit.look_up(soc, float(state["rc_voltage"])), float(state["limit"])
+        is_fed = soc > SOC_TOLERANCE
+        terminals = circuit.terminals(charge, mean, heating.conductance, heating.resistance, is_fed)
+        asked = given["current"] * given["load_factor"]
+        if given["power"] or given["set_voltage"]:
+            asked = Demand.of(given).amperes(terminals.source, terminals.resistance)
+        at = terminals.at(asked)
         loaded, unmet = at.voltage, 0.0
         if limit := next_limit(self.parameters, was, asked, loaded, soc):
-            at, unmet = terminals.at(0.0), demand.watts
+            at, unmet = terminals.at(0.0), Demand.of(given).watts
         return Flow(terminals, at, mean, asked, loaded, limit, unmet, given["ambient"])
 
     def _conduct(self, dt: float, heating: Heating, at: Operation, given: Given) -> Value:
@@ -103,8 +110,9 @@ class Cell(Plant):
             watts = watts + at.short_voltage**2 * heating.shorts
         if heating.resistance:
             watts = watts + at.current**2 * heating.series
-        known = np.empty(2 * len(z) + 3)
-        known[: len(z)], known[len(z) : -3] = z, watts
+        size = len(z)
+        known = np.empty(2 * size + 3)
+        known[:size], known[size:-3] = z, watts
         known[-3], known[-2] = heating.external, at.heat
         known[-1] = given["ambient"] - design.reference
         return known.dot(one_step(design.modes, dt))
@@ -113,12 +121,17 @@ class Cell(Plant):
         design = self.design
         if design.reactions:
             return super()._rows(t, dt, inputs)
-        factors, which = np.unique(distinct(inputs["cooling"]), return_inverse=True)
-        longest = np.array([design.longest_part(0.0, factor) for factor in factors])[which]
-        if (holds := distinct(inputs["set_voltage"]) > 0).any():
-            longest = np.where(holds, np.minimum(longest, design.circuit.holding_step), longest)
-        same = longest[0] if longest.min() == longest.max() else longest
-        return in_short_steps(self._some_rows, dt, inputs, self.parameters.grid.size, same)
+        volts, cooling = once(inputs["set_voltage"]), once(inputs["cooling"])
+        if isinstance(volts, float) and isinstance(cooling, float):
+            longest: Value = design.longest_part(volts, cooling)
+        else:
+            factors, which = np.unique(cooling, return_inverse=True)
+            longest = np.array([design.longest_part(0.0, factor) for factor in factors])[which]
+            if np.any(volts > 0):
+                longest = np.minimum(
+                    longest, np.where(volts > 0, design.circuit.holding_step, np.inf)
+                )
+        return in_short_steps(self._some_rows, dt, inputs, self.parameters.grid.size, longest)
 
     def _some_rows(self, dt: Steps, inputs: Signals) -> Signals:
         """The leading rows: many at once where that can be done, and else one by one."""

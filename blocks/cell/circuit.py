@@ -78,6 +78,7 @@ class Operation:
     """From the electrodes: the terminals' current and the short's."""
     heat: Value
     short_voltage: Value
+    """Across a short that is there and fed, and else 0."""
 
 
 @dataclass(slots=True)
@@ -97,10 +98,11 @@ class Terminals:
 
     def at(self, current: Value) -> Operation:
         voltage = self.source - self.resistance * current
-        across = (
-            voltage + self.series * current if present(self.series) else voltage
-        ) * self.is_fed
-        drawn = current + self.conductance * across if present(self.conductance) else current
+        across, drawn = 0.0, current
+        if present(self.conductance):
+            inside = voltage + self.series * current if present(self.series) else voltage
+            across = inside * self.is_fed
+            drawn = current + self.conductance * across
         heat = drawn * (drawn * self.own_resistance + self.other_drop)
         return Operation(current, voltage, drawn, heat, across)
 

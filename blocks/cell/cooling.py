@@ -70,7 +70,8 @@ def two_stage_step(
     guess += decay * z
     change = exchange(guess)
     change -= first
-    change *= gain / 2
+    change *= gain
+    change *= 0.5
     guess += change
     return guess
 

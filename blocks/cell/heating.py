@@ -63,9 +63,15 @@ class Heating:
 def total(terms: Terms) -> Array:
     forcing: Value = None
     for level, push in terms:
-        term = (level if isinstance(level, float) else level[:, None]) * push
+        term = _times(level, push)
         forcing = term if forcing is None else forcing + term
     return forcing  # type: ignore[no-any-return]
+
+
+def _times(level: Value, push: Array) -> Value:
+    if isinstance(level, float):
+        return level * push
+    return level[:, None].dot(push[None]) if push.ndim == 1 else level[:, None] * push
 
 
 def plain(value: Value) -> Value:
@@ -74,7 +80,9 @@ def plain(value: Value) -> Value:
 
 def once(rows: Array) -> Value:
     """One row if they are known to be equal, and then 0.0 if that is all zero."""
-    return rows if not is_held(rows) else plain(rows[0]) if rows[0].any() else 0.0
+    if not is_held(rows):
+        return rows
+    return float(rows[0]) if rows.ndim == 1 else rows[0] if np.count_nonzero(rows[0]) else 0.0
 
 
 def response(

@@ -85,11 +85,11 @@ class Modes:
 
     def to_nodes(self, amplitudes: Array) -> Array:
         """Sum the shapes with these amplitudes (the last axis)."""
-        if len(self.rates) <= _DENSE_IS_QUICKER:
-            return (
-                self.shapes.dot(amplitudes) if amplitudes.ndim == 1 else amplitudes @ self.shapes.T
-            )
-        return self._separable(amplitudes, self.y.shapes, self.x.shapes.T)
+        if len(self.rates) > _DENSE_IS_QUICKER:
+            return self._separable(amplitudes, self.y.shapes, self.x.shapes.T)
+        if amplitudes.ndim == 1:
+            return np.asarray(self.shapes.dot(amplitudes))
+        return (amplitudes.reshape(-1, len(self.rates)) @ self.shapes.T).reshape(amplitudes.shape)
 
     def discretise(self, dt: Steps) -> tuple[Array, Array]:
         """(decay, gain): a step with held forcing is exactly z ← decay·z + gain·forcing."""

@@ -19,7 +19,7 @@ from hotzone.blocks.cell.circuit import (
     present,
 )
 from hotzone.blocks.cell.cooling import Cooling, lost, two_stage_step
-from hotzone.blocks.cell.heating import Heating, once, plain, total
+from hotzone.blocks.cell.heating import Heating, once, total
 from hotzone.blocks.cell.modes import Modes
 from hotzone.blocks.cell.self_heating import SelfHeating
 from hotzone.blocks.cell.sequencer import PORTS, Sequencer
@@ -98,7 +98,7 @@ class Plant(Block):
         given = plain_inputs(self, dt, args, inputs)
         if given is None or dt > _LONGEST_LEAN_STEP:
             return super().step(t, dt, *args, **inputs)
-        return self.row(t, dt, given, self.heating(given))
+        return self.show(self.row(t, dt, given, self.heating(given)), given)
 
     def advance(self, t: Array, dt: Steps, **inputs: Array) -> Signals:
         # A caller may know only the ports of an earlier release.
@@ -109,71 +109,92 @@ class Plant(Block):
     def _rows(self, t: Array, dt: Steps, inputs: Signals) -> Signals:
         count, given = len(t), {name: once(rows) for name, rows in inputs.items()}
         varying = {name: rows for name, rows in inputs.items() if given[name] is rows}
-        outputs = {port.name: np.empty((count, *port.shape)) for port in self.outputs}
+        numbers = {name: rows.tolist() for name, rows in varying.items() if rows.ndim == 1}
+        arrays = {name: rows for name, rows in varying.items() if rows.ndim > 1}
+        notes = []
         for row, length in enumerate(np.broadcast_to(dt, count).tolist()):
-            given |= {name: once(rows[row : row + 1]) for name, rows in varying.items()}
+            for name, values in numbers.items():
+                given[name] = float(values[row])
+            for name, rows in arrays.items():
+                given[name] = once(rows[row : row + 1])
             if not row or not varying.keys().isdisjoint(FAULT_PORTS):
                 heating = self.heating(given)
-            for name, value in self.row(float(t[row]), length, given, heating).items():
-                outputs[name][row] = value
-        return outputs
+            notes.append(self.row(float(t[row]), length, given, heating))
+        return self.show({name: np.array([n[name] for n in notes]) for name in notes[0]}, inputs)
 
     def row(self, t: float, dt: float, given: Given, heating: Heating) -> dict[str, Value]:
-        """One step, unchecked."""
+        """One step, unchecked. Returns the `note` of its start."""
         design = self.design
-        longest = design.longest_part(given.get("set_voltage", 0.0), given["cooling"])
+        longest, volts, cooling = design.max_step, given.get("set_voltage", 0.0), given["cooling"]
+        if volts or cooling != 1 or not design.cooling.is_even:
+            longest = design.longest_part(volts, cooling)
         count = 1 if dt <= longest else parts(dt, longest)
         dt /= count
         if design.protocol is None:
             flow = self.solve(given, heating)
-            shown = self.show(flow, given)
+            noted = self.note(flow)
             self._move(t, dt, given, flow, heating)
             for part in range(1, count):
                 self._move(t + part * dt, dt, given, self.solve(given, heating), heating)
-            return shown
+            return noted
         sequencer = Sequencer(design.protocol, self.state)
         solve, move = partial(self.solve, heating=heating), partial(self._move, heating=heating)
         for part in range(count):
             flow = sequencer.begin(given, solve)
             if not part:
-                shown = self.show(flow, given)
-                sequencer.show(shown, is_seen=not given.get(HIDDEN))
+                noted = self.note(flow)
+                sequencer.show(noted, is_seen=not given.get(HIDDEN))
             sequencer.follow(t + part * dt, dt, given, flow, solve, move)
-        return shown
+        return noted
 
     def heating(self, given: Given) -> Heating:
         design, series = self.design, given["series_resistance"]
         if present(series):
             series = np.maximum(series, 0.0)
-        faults = given["fault_power"], given["external_power"], given["short_conductance"]
-        return Heating(design.modes, *faults, series + design.busbar)
+        power, external = given["fault_power"], given["external_power"]
+        return Heating(
+            design.modes, power, external, given["short_conductance"], series + design.busbar
+        )
 
     def solve(self, given: Given, heating: Heating) -> Flow:
         raise NotImplementedError
 
-    def show(self, flow: Flow, given: Given) -> dict[str, Value]:
-        design, state, soc = self.design, self.state, plain(self.state["soc"])
-        temperature = design.modes.to_nodes(state["modes"])
-        temperature += design.reference
-        shown = {
-            "temperature": temperature,
+    def note(self, flow: Flow) -> dict[str, Value]:
+        """What `show` needs of this instant. The state's arrays are only ever replaced."""
+        state = self.state
+        noted = {
+            "temperature": state["modes"],
             "mean_temperature": flow.mean_temperature,
             "voltage": flow.cells.voltage,
-            "soc": soc * ((soc > 0) & (soc < 1)) + (soc >= 1),
+            "soc": state["soc"],
             "delivered_current": 0.0 if flow.limit else flow.asked,
             "limit": flow.limit,
             "heat": flow.cells.heat,
             "unmet_power": flow.unmet_power,
         }
-        return shown | design.reactions.show(state, design.cells) if design.reactions else shown
+        if self.design.reactions:
+            noted["runaway"] = state["runaway"]
+        return noted
+
+    def show(self, noted: dict[str, Value], given: Given) -> dict[str, Value]:
+        """Turns a note into the outputs; or many at once, with a leading axis of rows."""
+        design, soc = self.design, noted["soc"]
+        noted["temperature"] = nodes = design.modes.to_nodes(noted["temperature"])
+        nodes += design.reference
+        noted["soc"] = soc.clip(0.0, 1.0) if type(soc) is np.ndarray else min(max(soc, 0.0), 1.0)
+        if design.reactions:
+            noted |= design.reactions.show(noted["runaway"], design.cells)
+        return noted
 
     def _terminals(self, heating: Heating, is_fed: Value) -> tuple[Value, Terminals]:
         """Each cell's mean temperature, and what it shows."""
         state, design = self.state, self.design
-        mean = design.reference + plain(state["modes"].dot(design.modes.uniform))
-        charge = design.circuit.look_up(plain(state["soc"]), plain(state["rc_voltage"]))
-        faults = heating.conductance, heating.resistance
-        return mean, design.circuit.terminals(charge, mean, *faults, is_fed)
+        mean, soc, rc = state["modes"].dot(design.modes.uniform), state["soc"], state["rc_voltage"]
+        mean, circuit = mean + design.reference, design.circuit
+        charge = circuit.look_up(soc, rc)
+        return mean, circuit.terminals(
+            charge, mean, heating.conductance, heating.resistance, is_fed
+        )
 
     def _move(self, t: float, dt: float, given: Given, flow: Flow, heating: Heating) -> None:
         design, state = self.design, self.state

@@ -1,5 +1,7 @@
 """The ports of the plants, each described once."""
 
+from functools import lru_cache
+
 from hotzone.blocks.core import ROOM_TEMPERATURE, Port
 
 DUTY_INPUTS = "power set_voltage load_factor cooling series_resistance"
@@ -14,6 +16,7 @@ INSTANT = (
 """The inputs that reach the circuit's outputs at the same instant."""
 
 
+@lru_cache(maxsize=64)
 def plant_ports(
     names: str,
     nodes: int,

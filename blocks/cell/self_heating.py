@@ -85,8 +85,10 @@ class SelfHeating:
         )
 
     @staticmethod
-    def show(state: State, size: int | None) -> Signals:
-        return dict(zip(_NAMES, state["runaway"] if size else state["runaway"][:, 0], strict=True))
+    def show(report: Array, size: int | None) -> Signals:
+        """The ports' values from state["runaway"], or their rows from one of those for each."""
+        columns = np.moveaxis(report, -2, 0).copy()
+        return dict(zip(_NAMES, columns if size else columns[..., 0], strict=True))
 
     def react(
         self,

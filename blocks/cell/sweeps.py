@@ -84,7 +84,7 @@ def settle(
     if count == 0:
         count, (soc, rc_voltage) = 1, integrate_charge(cell, state, dt, at.drawn)
     state.update(soc=soc[count], rc_voltage=rc_voltage[count], limit=limit[count - 1])
-    at = Operation(*(getattr(at, field.name)[:count] for field in fields(at)))
+    at = Operation(*(first_rows(getattr(at, field.name), count) for field in fields(at)))
     unmet = np.where(limit, demand.watts, 0.0) if present(demand.power) else held(0.0, size)
     return at, {
         "voltage": at.voltage,
@@ -122,9 +122,14 @@ def _first_change(new: Array, old: Value, tolerance: float) -> int:
     return len(new) if new is old else first_true(np.abs(new - old) > tolerance)
 
 
+def first_rows(value: Value, count: int) -> Value:
+    return value[:count] if np.ndim(value) else value
+
+
 def leading(dt: Steps, inputs: Signals, count: int) -> tuple[Steps, Signals]:
-    steps = dt[:count] if isinstance(dt, np.ndarray) else dt
-    return steps, {name: rows[:count] for name, rows in inputs.items()}
+    if count == len(inputs["current"]):
+        return dt, inputs
+    return first_rows(dt, count), {name: rows[:count] for name, rows in inputs.items()}
 
 
 def integrate_charge(
@@ -161,7 +166,11 @@ def in_short_steps(
         if firsts is not None:
             rows = np.searchsorted(firsts, np.arange(done, stop), side="right") - 1
         steps = lengths[rows] if lengths.ndim else lengths
-        given = {k: held(v[0], stop - done) if is_held(v) else v[rows] for k, v in inputs.items()}
+        given = dict(inputs)
+        if firsts is not None or stop - done < count:
+            given = {
+                k: held(v[0], stop - done) if is_held(v) else v[rows] for k, v in given.items()
+            }
         if firsts is not None:
             given[HIDDEN] = 1.0 * (firsts[rows] != np.arange(done, stop))
         piece = advance(steps if steps.min() < steps.max() else float(steps.min()), given)

@@ -103,10 +103,22 @@ class Pack(Plant):
         forcing, loss = total(heating.terms(at, ambient)), self.design.cooling.at(cooling)[0]
         return self.stack.step(self.state["modes"], dt, forcing, ambient, inlet, cooling, loss)
 
-    def show(self, flow: Flow, given: Given) -> dict[str, Value]:
-        z, reference, outlet = self.state["modes"], self.initial_temperature, given["coolant_inlet"]
+    def note(self, flow: Flow) -> dict[str, Value]:
+        noted = super().note(flow)
+        noted["cell_current"] = flow.cells.current
+        return noted
+
+    def show(self, noted: dict[str, Value], given: Given) -> dict[str, Value]:
+        z, first, outlet = noted["temperature"], self.initial_temperature, given["coolant_inlet"]
         if self.stack.coolant is not None:
-            outlet = reference + self.stack.coolant.temperatures(z, outlet - reference)[1]
-        shown, groups = super().show(flow, given), flow.cells.voltage[:: self.parameters.parallel]
-        shown.update(temperature=shown["temperature"].ravel(), cell_current=flow.cells.current)
-        return shown | {"voltage": groups.sum(), "group_voltage": groups, "coolant_outlet": outlet}
+            outlet = first + self.stack.coolant.outlet(z, outlet - first)
+        shown, groups = (
+            super().show(noted, given),
+            noted["voltage"][..., :: self.parameters.parallel],
+        )
+        shown["temperature"] = shown["temperature"].reshape(*z.shape[:-2], -1)
+        return shown | {
+            "voltage": groups.sum(-1),
+            "group_voltage": groups,
+            "coolant_outlet": outlet,
+        }

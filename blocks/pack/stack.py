@@ -14,13 +14,13 @@ import math
 import numpy as np
 from scipy.linalg.blas import dtbsv
 
-from hotzone.blocks.cell.circuit import MAX_STEP, MIN_STEP
+from hotzone.blocks.cell.circuit import MAX_STEP, MIN_STEP, Value
 from hotzone.blocks.cell.circuit import parts as parts
 from hotzone.blocks.cell.cooling import STEP_SHARE, lost, two_stage_step
 from hotzone.blocks.cell.cooling import edge_shares as edge_shares
 from hotzone.blocks.cell.modes import Modes
 from hotzone.blocks.checks import require
-from hotzone.blocks.core import Array
+from hotzone.blocks.core import Array, read_only
 from hotzone.blocks.pack.parameters import EDGES, ColdPlate, PackParameters
 
 
@@ -44,6 +44,11 @@ class Coolant:
 
     def temperatures(self, z: Array, inlet: float) -> tuple[Array, float]:
         return self.passing(z @ self.edge, inlet)
+
+    def outlet(self, z: Array, inlet: Value) -> Value:
+        """The second of `temperatures`, for any leading axes."""
+        kept = (1 - self.effectiveness) ** np.arange(z.shape[-2], -1, -1)
+        return kept[0] * inlet + self.effectiveness * (z @ self.edge) @ kept[1:]
 
     def passing(self, edge: Array, inlet: float) -> tuple[Array, float]:
         """The coolant's mean under each cell, and at the outlet."""
@@ -73,6 +78,9 @@ class Stack:
             f"heat crosses a cell's faces or cooled edge in {1 / max(quickest, 1):.2g} s, which is "
             "too quick to simulate: check the conductances and the cell's thickness",
         )
+        # NumPy is slow to broadcast along rows this short, so the factors come in full.
+        self._spread_links = read_only(np.outer(self.links, np.ones(cell.grid.size)))
+        self._last_step = (-1.0, self.links, self.links)
         self.quickest, self.from_ambient = quickest, self.modes.from_ambient
 
     def exchange(self, z: Array, ambient: float, inlet: float, cooling: float = 1.0) -> Array:
@@ -81,13 +89,11 @@ class Stack:
         outside = ambient * self.modes.uniform
         np.subtract(z[1:], z[:-1], out=flow[1:-1])
         flow[0], flow[-1] = z[0] - outside, outside - z[-1]
-        flow *= self.links[:, None]
+        flow *= self._spread_links
         change = flow[1:] - flow[:-1]
         if self.coolant is not None:
             excess = self.coolant.temperatures(z, inlet)[0] - ambient
-            change += excess[:, None] * (
-                self.coolant.forcing if cooling == 1 else cooling * self.coolant.forcing
-            )
+            change += excess[:, None].dot(cooling * self.coolant.forcing[None])
         return change
 
     def step(
@@ -109,4 +115,8 @@ class Stack:
             change = self.exchange(z, ambient, inlet, cooling)
             return change if loss is None else change + lost(self.modes, loss, z, ambient)
 
-        return two_stage_step(*self.modes.discretise(dt), z, forcing, exchange)
+        length, decay, gain = self._last_step
+        if dt != length:
+            decay, gain = (read_only(np.tile(v, (len(z), 1))) for v in self.modes.discretise(dt))
+            self._last_step = (dt, decay, gain)
+        return two_stage_step(decay, gain, z, forcing, exchange)

@@ -19,6 +19,8 @@ class Wiring:
         socs = np.array(pack.initial_socs or np.full(pack.cells, pack.cell.initial_soc))
         offsets = read_only(socs - pack.cell.initial_soc)
         self.pack, self.circuit = pack, Circuit(pack.cooled_cell, capacity, resistance, offsets)
+        # A product with ones is several times as quick as a sum.
+        self._ones, self._groups = (read_only(np.ones(n)) for n in (pack.parallel, pack.series))
         self.max_step = min(self.circuit.levelling_step if pack.parallel > 1 else np.inf, MAX_STEP)
         require(
             self.max_step >= MIN_STEP,
@@ -37,16 +39,19 @@ class Wiring:
         """Each cell's current, and then the fields of a `Flow` from `asked` to `unmet_power`."""
         parallel, group_source, group_resistance = self.pack.parallel, source, resistance
         if parallel > 1:
-            group_resistance = 1 / self.in_group(1 / resistance)
-            group_source = self.in_group(source / resistance) * group_resistance
-        whole = float(group_source.sum()) / parallel, float(group_resistance.sum()) / parallel
+            conductance = 1 / resistance
+            group_resistance = 1 / conductance.reshape(-1, parallel).dot(self._ones)
+            group_source = (source * conductance).reshape(-1, parallel).dot(self._ones)
+            group_source *= group_resistance
+        whole = float(group_source.dot(self._groups)), float(group_resistance.dot(self._groups))
         delivered = asked = demand.amperes(*whole)
-        voltage, worst = (
-            group_source - group_resistance * asked,
-            np.minimum if asked > 0 else np.maximum,
-        )
-        extremes, unmet = (float(worst.reduce(voltage)), float(worst.reduce(soc))), 0.0
+        voltage, unmet = group_source - group_resistance * asked, 0.0
+        worst = np.ndarray.argmin if asked > 0 else np.ndarray.argmax
+        extremes = float(voltage[worst(voltage)]), float(soc[worst(soc)])
         if limit := next_limit(self.pack.cell, limit, asked, *extremes):
             delivered, voltage, unmet = 0.0, group_source, demand.watts
-        shares = (source - voltage) / resistance if parallel > 1 else np.full(len(soc), delivered)
+        if parallel > 1:
+            shares = (source - voltage.repeat(parallel)) * conductance
+        else:
+            shares = delivered * self._groups
         return shares, asked, whole[0] - whole[1] * asked, limit, unmet

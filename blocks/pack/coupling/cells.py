@@ -62,14 +62,14 @@ class Cells(Plant):
         decay, gain = exact_step(self.design.modes.rates + self.faces, dt)
         return self._cooled(decay, gain, forcing + given["held"], given)
 
-    def show(self, flow: Flow, given: Given) -> dict[str, Value]:
-        shown = super().show(flow, given)
-        del shown["delivered_current"], shown["limit"], shown["unmet_power"]
+    def note(self, flow: Flow) -> dict[str, Value]:
+        noted = super().note(flow)
+        del noted["delivered_current"], noted["limit"], noted["unmet_power"]
         if self.coolant is not None:
             edge = self.state["modes"] @ self.coolant.edge
-            shown["edge_temperature"] = self.design.reference + edge
+            noted["edge_temperature"] = self.design.reference + edge
         source, resistance = flow.terminals.source, flow.terminals.resistance
-        return shown | {"source_voltage": source, "source_resistance": resistance}
+        return noted | {"source_voltage": source, "source_resistance": resistance}
 
 
 class FaceCell(Cells):

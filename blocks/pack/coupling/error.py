@@ -66,7 +66,7 @@ class CouplingError(Block):
         state, cells, dt = self.state, self.cells, self.sample_time
         # A host reads the outputs after a step, while the inputs are still that step's.
         before = given | state | {"fed": state["shown_fed"]}
-        shown = cells.show(cells.solve(before, cells.heating(before)), before)
+        shown = cells.show(cells.note(cells.solve(before, cells.heating(before))), before)
         temperature: Array = shown["temperature"]
         state.update({name: given[name].reshape(temperature.shape) for name in _NODAL})
         held = given | state

@@ -94,11 +94,19 @@ static inline double cells_link(const Cells *cells, double conductance) {
     return conductance * cells->plate.volume / cells->plate.thickness / *cells->heat_capacity;
 }
 
-static inline double count_parts(double dt, double max_step) { return fmax(ceil(dt / max_step - 1e-9), 1); }
+static inline double count_parts(double dt, double max_step) { return dt <= max_step ? 1 : ceil(dt / max_step - 1e-9); }
 
-/* Copies the nodes' values with none below 0, and returns their sum. */
+/* Most faults are idle. This vectorises, which a sum or a comparison does not. */
+static inline int has_any(const double *values, size_t count) {
+    uint64_t any = 0, bits;
+    for (size_t i = 0; i < count; i++) memcpy(&bits, values + i, sizeof bits), any |= bits;
+    return any != 0;
+}
+
+/* Copies the nodes' values with none below 0, and returns their sum. If that is 0, nothing reads the copy. */
 static inline double gather(const double *given, double *kept, size_t count) {
     double total = 0;
+    if (!has_any(given, count)) return 0;
     for (size_t i = 0; i < count; i++) total += kept[i] = given[i] > 0 ? given[i] : 0;
     return total;
 }
@@ -108,7 +116,8 @@ static inline void cells_gather(Cells *cells) {
     for (size_t c = 0, at = 0; c < cells->count; c++, at += cells->size) {
         cells->conductance[c] = gather(cells->short_conductance + at, cells->shorts + at, cells->size);
         cells->ohms[c] = gather(cells->series_resistance + at, cells->series + at, cells->size);
-        for (size_t i = 0; cells->busbar_ohms && i < cells->size; i++) cells->series[at + i] += cells->busbar[i];
+        for (size_t i = 0; cells->busbar_ohms && i < cells->size; i++)
+            cells->series[at + i] = (cells->ohms[c] ? cells->series[at + i] : 0) + cells->busbar[i];
         cells->ohms[c] += cells->busbar_ohms;
     }
 }
@@ -149,7 +158,8 @@ static inline double cells_hold(Cells *cells) {
         double *background = cells->background + at, external = cells->external_power[c];
         if (cells->conductance[c] > 0) plate_to_modes(plate, cells->shorts + at, cells->shorts + at);
         if (cells->ohms[c] > 0) plate_to_modes(plate, cells->series + at, cells->series + at);
-        plate_to_modes(plate, cells->fault_power + at, background);
+        if (has_any(cells->fault_power + at, cells->size)) plate_to_modes(plate, cells->fault_power + at, background);
+        else clear(background, cells->size);
         for (size_t i = 0; i < cells->size; i++)
             background[i] = (background[i] + external * plate->uniform[i]) * per_joule + ambient * cells->rates[i] * plate->uniform[i];
     }
@@ -183,13 +193,12 @@ static inline void cells_load(Cells *cells, size_t c, double current) {
 /* Fills `forcing` with dz/dt from the inputs and the circuit. */
 static inline void cells_force(Cells *cells) {
     double per_joule = 1 / *cells->heat_capacity;
-    for (size_t c = 0, at = 0; c < cells->count; c++) {
+    for (size_t c = 0, at = 0; c < cells->count; c++, at += cells->size) {
         Operation on = cells->operations[c];
-        for (size_t i = 0; i < cells->size; i++, at++) {
-            double watts = on.heat * cells->plate.heat_shape[i] + on.short_voltage * on.short_voltage * cells->shorts[at] +
-                           on.current * on.current * cells->series[at];
-            cells->forcing[at] = cells->background[at] + watts * per_joule;
-        }
+        double *forcing = cells->forcing + at;
+        for (size_t i = 0; i < cells->size; i++) forcing[i] = cells->background[at + i] + on.heat * per_joule * cells->plate.heat_shape[i];
+        add_scaled(forcing, cells->shorts + at, on.short_voltage * on.short_voltage * per_joule, cells->size);
+        add_scaled(forcing, cells->series + at, cells->ohms[c] ? on.current * on.current * per_joule : 0, cells->size);
     }
 }
 
