@@ -66,6 +66,7 @@ class Cell(Plant):
         cooling, first = Cooling(modes, sum(parameters.face_loss)), self.thermal.initial_temperature
         self.design = PlantDesign(self.electrical.circuit, modes, cooling, first, protocol=protocol)
         self.design.check(1)
+        self._known = np.empty(2 * min(nodes, SMALL_GRID) + 3)  # scratch for `one_step`
         names = f"current ambient fault_power external_power short_conductance {DUTY_INPUTS}"
         self.inputs = plant_ports(names, nodes, ambient=ambient)
         shown = "temperature mean_temperature voltage soc delivered_current limit heat unmet_power"
@@ -110,8 +111,7 @@ class Cell(Plant):
             watts = watts + at.short_voltage**2 * heating.shorts
         if heating.resistance:
             watts = watts + at.current**2 * heating.series
-        size = len(z)
-        known = np.empty(2 * size + 3)
+        known, size = self._known, len(z)
         known[:size], known[size:-3] = z, watts
         known[-3], known[-2] = heating.external, at.heat
         known[-1] = given["ambient"] - design.reference

@@ -32,11 +32,11 @@ class Heating:
     ) -> None:
         self.modes, self.power, self.external = modes, fault_power, external_power
         self.shorts = self.conductance = shorts
-        if present(shorts):
+        if isinstance(shorts, np.ndarray):
             self.shorts = np.maximum(shorts, 0.0)
             self.conductance = plain(self.shorts.sum(axis=-1))
         self.series = series
-        self.resistance = plain(series.sum(axis=-1)) if present(series) else 0.0
+        self.resistance = plain(series.sum(axis=-1)) if isinstance(series, np.ndarray) else 0.0
         self._pushes: list[Value] = []
 
     def terms(self, at: Operation, ambient: Value) -> Terms:

@@ -16,7 +16,6 @@ from hotzone.blocks.cell.circuit import (
     Terminals,
     Value,
     parts,
-    present,
 )
 from hotzone.blocks.cell.cooling import Cooling, lost, two_stage_step
 from hotzone.blocks.cell.heating import Heating, once, total
@@ -24,7 +23,7 @@ from hotzone.blocks.cell.modes import Modes
 from hotzone.blocks.cell.self_heating import SelfHeating
 from hotzone.blocks.cell.sequencer import PORTS, Sequencer
 from hotzone.blocks.cell.sweeps import HIDDEN
-from hotzone.blocks.core import Array, Block, Port, Signals, State, Steps, held
+from hotzone.blocks.core import Array, Block, Port, Signals, State, Steps, held, read_only
 from hotzone.blocks.lean import plain_inputs
 from hotzone.blocks.sources.protocol import Protocol
 
@@ -51,6 +50,11 @@ class PlantDesign:
     def cells(self) -> int | None:
         """None for a lone cell, whose arrays have no axis for cells."""
         return next(iter(np.shape(self.circuit.capacity_factors)), None)
+
+    @cached_property
+    def node_references(self) -> Array:
+        """NumPy adds an array more quickly than a float."""
+        return read_only(np.full(len(self.modes.rates), self.reference))
 
     @cached_property
     def max_step(self) -> float:
@@ -149,7 +153,7 @@ class Plant(Block):
 
     def heating(self, given: Given) -> Heating:
         design, series = self.design, given["series_resistance"]
-        if present(series):
+        if isinstance(series, np.ndarray):
             series = np.maximum(series, 0.0)
         power, external = given["fault_power"], given["external_power"]
         return Heating(
@@ -180,8 +184,9 @@ class Plant(Block):
         """Turns a note into the outputs; or many at once, with a leading axis of rows."""
         design, soc = self.design, noted["soc"]
         noted["temperature"] = nodes = design.modes.to_nodes(noted["temperature"])
-        nodes += design.reference
-        noted["soc"] = soc.clip(0.0, 1.0) if type(soc) is np.ndarray else min(max(soc, 0.0), 1.0)
+        nodes += design.node_references
+        if type(soc) is not float or not 0 <= soc <= 1:
+            noted["soc"] = np.clip(soc, 0.0, 1.0)
         if design.reactions:
             noted |= design.reactions.show(noted["runaway"], design.cells)
         return noted

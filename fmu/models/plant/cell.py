@@ -100,12 +100,6 @@ def plant_tables(design: PlantDesign, coolant: Coolant | None) -> Tables:
     }
 
 
-def heat_tables(cell: CellParameters, entropic: bool) -> Tables:
-    """What heat.h reads."""
-    known = {"capacity": cell.capacity, "resistance": cell.resistance, "is_entropic": entropic}
-    return {**electrical_tables(cell), **known}
-
-
 def cell_parameters(cell: CellParameters, temperature: float) -> list[Variable]:
     return [
         parameter("initial_temperature", "K", "Uniform temperature at the start", temperature, 1),
