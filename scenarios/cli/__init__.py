@@ -15,8 +15,7 @@ from hotzone.scenarios.formats.files import one_command
 _FIRST = ("run", "list", "new", "place")
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    """Run one command, and return its exit status."""
+def application() -> typer.Typer:
     app = typer.Typer(
         add_completion=False,
         no_args_is_help=True,
@@ -29,9 +28,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for name in dict.fromkeys([*_FIRST, *names]):
         if command := getattr(import_module(f"{__name__}.{name}"), "command", None):
             app.command(name)(command)
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with one_command(_complain):
-            app(arguments, prog_name="hotzone")
+            application()(arguments, prog_name="hotzone")
     except SystemExit as stop:
         return stop.code if isinstance(stop.code, int) else 1
     except InputError as error:
