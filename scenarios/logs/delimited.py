@@ -22,6 +22,8 @@ from hotzone.scenarios.logs.layout import (
     split_lines,
 )
 
+_NO_DATA = r"(?i)^\s*(#|//|(grand )?(totals?|sum|summe|average|mean):?\s*$)"
+_SPREADSHEET_ERROR = r"^#(N/A|[A-Z/0]+[!?])$"
 _QUOTED_ROW = re.compile(r'^"((?:[^"\n]|"")*)"[,;\t]*$', re.MULTILINE)
 
 
@@ -86,7 +88,8 @@ def select_filled(
     frame: pl.DataFrame, columns: list[int], rows_before: int, indent: int
 ) -> pl.DataFrame:
     spill = frame.columns[-1]
-    kept = ~pl.col("0").str.contains(r"^\s*(#[^N]|#$|//)").fill_null(False)
+    kept = ~pl.col("0").str.contains(_NO_DATA).fill_null(False)
+    kept |= pl.col("0").str.contains(_SPREADSHEET_ERROR).fill_null(False)
     if not frame[str(columns[0])].str.contains(r"\S").all(ignore_nulls=False):
         kept &= pl.any_horizontal(pl.exclude(ROW).str.contains(r"\S"))
     for column in range(indent):

@@ -73,6 +73,7 @@ class _Assembly:
             self.warn(f"{self.columns.labels([*blocks])} are clocks that disagree: time is used")
         elif blocks and roles.times:
             self.warn(f"{self.columns.labels([*blocks])} each time the columns that follow them")
+            roles = replace(roles, has_own_clock=True)
             readings = [(replace(roles, times=[clock]), own) for clock, own in blocks.items()]
         for own_roles, wanted in readings:
             rows = read_rows(table, self.columns, own_roles, wanted)

@@ -33,6 +33,8 @@ class Roles:
     ambient: int | None = None
     temperatures: list[int] = field(default_factory=list)
     groups: list[int] = field(default_factory=list)
+    has_own_clock: bool = False
+    """It is one of several tables side by side, and may be the shorter."""
     warnings: list[str] = field(default_factory=list)
 
     @property

@@ -21,6 +21,7 @@ from hotzone.scenarios.logs.quality import count_of, stray_times
 from hotzone.scenarios.logs.roles import Roles
 
 MAX_ROWS = 100_000_000
+_FOOTER_ROWS = 3
 _STAMPS_A_PIECE = 400
 _MARK_HINT = ", with no unit and one kind of decimal mark"
 
@@ -94,11 +95,14 @@ class _Reading:
         if time is not None and (found := clocks.find_stamps(columns, roles, time)):
             self.stamps = clocks.Clock(columns, found[0], self.numbers, own=False)
             self.resolution = found[1]
+        self.ends_early = roles.has_own_clock
+        self.idle: list[int] = []
         self.words: dict[int, tuple[int, str]] = {}
 
     def rows(self, wanted: list[int]) -> Rows:
         rows, stamps = self._read(wanted)
         self._drop_rows_without_time(rows)
+        self._report_idle_rows(rows)
         for column, (number, word) in self.words.items():
             if number in rows.numbers:
                 problem = f'{self.columns.label(column)} holds "{word}" in row {number}'
@@ -117,8 +121,8 @@ class _Reading:
         clock, direction = self.clock, self.direction
         read = {*wanted, *([] if direction is None else [direction])}
         read.update(*(each.columns for each in (clock, self.stamps) if each))
-        parts: dict[int, list[Array]] = {}
-        times: dict[str, list[Array]] = {}
+        whole: dict[int, Array] = {}
+        times: dict[str, Array] = {}
         row_numbers, stamps = [], []
         for piece in self.table.pieces(sorted(read)):
             piece = self._without_headers(piece, wanted[0])
@@ -130,6 +134,7 @@ class _Reading:
             if seconds and (idle := _hold_nothing(*seconds.values(), *values.values())).any():
                 # Titles between blocks, a footer, or the rows of a longer table alongside.
                 self._refuse_other_header(piece.filter(idle), wanted)
+                self.idle += piece[ROW].filter(idle).to_list()
                 piece = piece.filter(~idle)
                 values = {column: numbers[~idle] for column, numbers in values.items()}
                 seconds = {order: numbers[~idle] for order, numbers in seconds.items()}
@@ -139,19 +144,18 @@ class _Reading:
             if direction is not None:
                 values[direction] = directions(piece[str(direction)])
             for column, numbers in values.items():
-                parts.setdefault(column, []).append(numbers)
+                _extend(whole.setdefault(column, np.empty(0)), numbers)
             for order, numbers in seconds.items():
-                times.setdefault(order, []).append(numbers)
+                _extend(times.setdefault(order, np.empty(0)), numbers)
             row_numbers.append(piece[ROW].to_numpy().astype(np.uint32))
             if self.stamps and len(piece):
                 few = np.linspace(0, len(piece) - 1, _STAMPS_A_PIECE).astype(int)
                 stamps.append(piece.select(ROW, *map(str, self.stamps.columns))[np.unique(few)])
         require(sum(map(len, row_numbers)), "has no rows of data")
-        whole = {column: np.concatenate(parts.pop(column)) for column in list(parts)}
         number = np.concatenate(row_numbers)
         if clock is None:
             return Rows(np.round(np.arange(len(number)) * self.step, 9), number, whole, None), []
-        time, dates = clock.reader.finish({o: np.concatenate(times.pop(o)) for o in list(times)})
+        time, dates = clock.reader.finish(times)
         return Rows(time, number, whole, clock.column, dates), stamps
 
     def _without_headers(self, piece: pl.DataFrame, column: int) -> pl.DataFrame:
@@ -189,6 +193,16 @@ class _Reading:
             rows.warnings.append(f"left out {problem}")
             rows.keep(~lost)
         rows.count = len(rows.time)
+
+    def _report_idle_rows(self, rows: Rows) -> None:
+        """A short footer is no flaw."""
+        inside = [row for row in self.idle if row < rows.numbers[-1]]
+        short = self.ends_early or len(self.idle) - len(inside) <= _FOOTER_ROWS
+        if idle := inside if short else self.idle:
+            rows.warnings.append(
+                f"left out {count_of(len(idle), 'row')} with no time and no reading, the first "
+                f"being row {idle[0]}"
+            )
 
     def _check_unit(self, rows: Rows) -> None:
         """Of a clock that no stamps vouch for."""
@@ -245,6 +259,13 @@ class _Reading:
         if len(at) and self.stamps.reader.is_numeric:
             stamps = self.stamps.reader.scaled(stamps)
         return at[np.isfinite(stamps)], stamps[np.isfinite(stamps)]
+
+
+def _extend(column: Array, more: Array) -> None:
+    """In place, since joining the pieces at the end would take twice the memory."""
+    done = len(column)
+    column.resize(done + len(more), refcheck=False)
+    column[done:] = more
 
 
 def _hold_nothing(*columns: Array) -> NDArray[np.bool_]:

@@ -17,6 +17,7 @@ WARNED = {
     "maccor_mv_as_volts.txt": "read as millivolts",
     "maccor_paused.txt": "by 3,600 s",
     "novonix_circuit_temperature.csv": '"Circuit Temperature (°C)" may hold a temperature',
+    "novonix_restarted.csv": "left out",
     "picolog_last_ave.csv": '"Channel 1 Ave. (C)"',
     "side_by_side_clocks.csv": '"Time", "reltime"',
     "stamp_steps_back.csv": "1 time out of order, the first in row 8",

@@ -128,6 +128,15 @@ def test_rows_that_are_longer_than_their_header(tmp_path):
     assert "6 headings over 8 cells" in warnings
 
 
+def test_rows_that_are_no_data(tmp_path):
+    lines = table().splitlines(keepends=True)
+    found, warnings = seen(tmp_path, table() + "Total,437.5,480.6,2955.9,3124.3,2931.6\nEnd\n")
+    assert (found["rows"], warnings) == (120, "")
+    assert "row 2" in seen(tmp_path, table().replace("\n0.0,", "\n#DIV/0!,"))[1]
+    other_separator = "".join(lines[:110]) + "".join(lines[110:]).replace(",", " x ")
+    assert "left out 11 rows" in seen(tmp_path, other_separator)[1]
+
+
 def test_joined_tables_with_their_columns_in_another_order_are_refused(tmp_path):
     later = {"Time (s)": text(TIME + 240), "Voltage (V)": VOLTS, "Current (A)": AMPS}
     with pytest.raises(InputError, match="row 122 starts a table"):
