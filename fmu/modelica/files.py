@@ -1,4 +1,4 @@
-"""A Modelica model that wires imported FMUs, and the OpenModelica script that runs it."""
+"""Modelica models of the imported FMUs, and the OpenModelica scripts that load and run them."""
 
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
@@ -18,7 +18,8 @@ _RESERVED = frozenset(
     discrete each else elseif elsewhen encapsulated end enumeration equation expandable extends
     external false final flow for function if import impure in initial inner input loop model not
     operator or outer output package parameter partial protected public pure record redeclare
-    replaceable return stream then time true type when while within System Modelica""".split()  # noqa: SIM905
+    replaceable return stream then time true type when while within System Modelica
+    Hotzone""".split()  # noqa: SIM905
 )
 
 
@@ -42,7 +43,10 @@ def modelica_files(
             if _recorded(fmu)
         ],
     }
-    texts = {"System.mo": "\n".join(_model(system, wires, late, experiment))}
+    texts = {
+        "System.mo": "\n".join(_model(system, wires, late, experiment)),
+        "Hotzone.mo": "\n".join(_package([*system, *others])),
+    }
     for script in ("run.mos", "import.mos"):
         template = Path(__file__).with_name(f"{script}.j2").read_text(encoding="utf-8")
         texts[script] = Template(template).render(values)
@@ -58,18 +62,13 @@ def _model(
 ) -> Iterator[str]:
     variables = {fmu.name: fmu.variables for fmu in fmus}
     sources = {_name(end): _name(start) for start, end in links(variables, wires)}
-    sources |= {_name(end): f"pre({_name(start)})" for start, end in links(variables, late)}
+    for start, end in links(variables, late):
+        if start.variable.type == "Integer":
+            sources[_name(end)] = f"pre({_name(start)})"
     yield 'model System "A hotzone scenario. Temperatures are in kelvin, and flags are 0 or 1."'
     for fmu in fmus:
-        units = [
-            f"    {_flat(element)}({_attributes(v)})"
-            for v in fmu.variables
-            if v.type == "Real" and v.unit != "1" and parse_unit(v.unit)
-            for element in v.element_names
-        ]
-        yield f"  {fmu.name}_me_FMU {fmu.name}" + (
-            "(\n" + ",\n".join(units) + ");" if units else ";"
-        )
+        units = [_flat(e) + _unit(v) for v in fmu.variables if _unit(v) for e in v.element_names]
+        yield f"  {fmu.name}_me_FMU {fmu.name}{_modified(units, '    ')};"
     yield "equation"
     # The importer drops the inputs' start values, so each needs an equation.
     for fmu in fmus:
@@ -84,8 +83,39 @@ def _model(
     yield "end System;"
 
 
-def _attributes(variable: Variable) -> str:
-    return f'unit="{variable.unit}"' + ', displayUnit="degC"' * variable.is_temperature
+def _package(fmus: Sequence[Fmu]) -> Iterator[str]:
+    """What the importer drops, put back: arrays, units, and the inputs' start values."""
+    yield 'package Hotzone "Each FMU, for your own models. Give an input its value as a modifier."'
+    for fmu in fmus:
+        changes, arrays = [], []
+        for v in (v for v in fmu.variables if v.role != "local"):
+            name, elements = _flat(v.name), [_flat(element) for element in v.element_names]
+            starts = v.start.ravel().astype(int if v.type == "Integer" else float).tolist()
+            if not v.start.ndim:
+                change = _unit(v) + f" = {starts[0]!r}" * (v.role == "input")
+                changes += [name + change] * bool(change)
+                continue
+            values = elements if v.role == "output" else map(repr, starts)
+            declared = f"{v.role} {v.type} {name}[{len(elements)}]{_unit(v, 'each ')}"
+            arrays.append(f"    {declared} = {{{', '.join(values)}}};")
+            if v.role != "output":
+                changes += [f"{e} = {name}[{number}]" for number, e in enumerate(elements, 1)]
+        yield f"  model {fmu.name}"
+        yield f"    extends {fmu.name}_me_FMU{_modified(changes, '      ')};"
+        yield from arrays
+        yield f"  end {fmu.name};"
+    yield "end Hotzone;"
+
+
+def _modified(changes: Sequence[str], indent: str) -> str:
+    return "(" + ",".join(f"\n{indent}{change}" for change in changes) + ")" if changes else ""
+
+
+def _unit(variable: Variable, each: str = "") -> str:
+    if variable.type != "Real" or variable.unit == "1" or not parse_unit(variable.unit):
+        return ""
+    shown = f', {each}displayUnit="degC"' * variable.is_temperature
+    return f'({each}unit="{variable.unit}"{shown})'
 
 
 def _name(scalar: Scalar) -> str:

@@ -10,6 +10,7 @@ from hotzone.fmu.models import Model, Tables, model_of, sources_of, variables_of
 from hotzone.fmu.native.compilers import Compiler, binaries
 from hotzone.fmu.native.numbers import FILE_NAME, entries_of, numbers_file, numbers_source, packed
 from hotzone.fmu.native.sources import MAIN_FILE, NUMBERS_FILE, kind_name, source_files
+from hotzone.fmu.variables import offsets
 
 
 def native_files(
@@ -28,6 +29,7 @@ def native_files(
     numbers, sources = packed(entries), source_files(name, model_files, fmi)
     token = description.token(numbers, *sources.values())
     sources[NUMBERS_FILE] = numbers_source(token, entries, list(map(kind_name, model_files)))
+    sources["references.h"] = _references(description, token)
     if fmi == 3:
         sources["buildDescription.xml"] = _build_description(name)
     return {
@@ -41,6 +43,22 @@ def native_files(
 def _tables(block: Block) -> Tables:
     model = model_of(block)
     return (model.tables(block) if model else {}) | {"sample_time": block.sample_time or 0.0}
+
+
+def _references(description: Description, token: str) -> bytes:
+    """For a program that links the sources, and so reads no XML."""
+    name, places = description.name, offsets(description.variables)
+    lines = [
+        "/* Each variable's value reference (in FMI 2, of its first element) and its size. */",
+        f'#define {name}_GUID "{token}"',
+    ]
+    for number, v in enumerate(description.variables, 1):
+        if v.role != "local":
+            own = v.name.replace(".", "_")
+            reference = places[v.name].start if description.fmi == 2 else number
+            lines.append(f"#define {name}_REF_{own} {reference}")
+            lines.append(f"#define {name}_SIZE_{own} {v.start.size}")
+    return "\n".join([*lines, ""]).encode()
 
 
 def _build_description(name: str) -> bytes:

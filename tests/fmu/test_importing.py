@@ -9,9 +9,11 @@ from fmu_cases import needs_compiler, rewritten
 from foreign_fmu import DESCRIPTION, foreign_fmu
 
 from hotzone.blocks.checks import InputError
-from hotzone.blocks.core import Port
+from hotzone.blocks.core import Block, Port
+from hotzone.blocks.sources.profiles import Source
 from hotzone.fmu.export import export_block
 from hotzone.fmu.importing.block import ImportedFmu, Ports
+from hotzone.scenarios import Diagram, Simulation
 
 pytestmark = needs_compiler
 
@@ -68,6 +70,28 @@ def test_single_elements_of_an_array(flavour, exported):
 def test_a_failure_names_the_time_and_quotes_the_fmu(lump):
     with pytest.raises(InputError, match=r"lump\.fmu failed at 200 s: too hot"):
         ImportedFmu(lump, **MAPPED).span(np.arange(9) * 100, 100, current=100)
+
+
+def test_an_fmi_2_fmu_that_ends_the_run_has_not_failed(lump):
+    with pytest.raises(InputError, match=r"lump\.fmu asked to end the run at 5000 s$"):
+        ImportedFmu(lump, **MAPPED).span([0, 3000], 3000)
+
+
+class Through(Block):
+    inputs, outputs = (Port("u", size=3, start=(1, 2, 3)),), (Port("y", size=3),)
+
+    def step(self, t, dt, u):
+        return {"y": u}
+
+
+def test_each_element_of_an_unwired_input_keeps_its_own_start_value(tmp_path):
+    export_block(Through(), tmp_path / "through.fmu")
+    fmu = ImportedFmu(tmp_path / "through.fmu")
+    assert fmu.step(0, 1)["y"].tolist() == fmu.span([1, 2, 3], 1)["y"][-1].tolist() == [1, 2, 3]
+    diagram = Diagram(fmu=fmu, source=Source(7.0, Port("level")))
+    assert Simulation(diagram).run(0.2)["fmu.y"].tolist() == [[1, 2, 3]] * 3
+    diagram.connect("source.level", "fmu.u[2]")
+    assert Simulation(diagram).run(0.2)["fmu.y"].tolist() == [[1, 7, 3]] * 3
 
 
 def test_a_missing_value_is_never_passed_as_a_number(lump):
