@@ -36,7 +36,8 @@ class Port:
     size: int | None = None
     """The length of an array port; None for a scalar."""
     start: float = 0.0
-    """The value of an input that nothing drives."""
+    """The value of an input that nothing drives. An imported FMU's array may have one for each
+    element."""
     depends_on: tuple[str, ...] | None = None
     """The inputs that reach this output at the same instant; None stands for all."""
     relative: bool = False

@@ -249,14 +249,13 @@ class Simulation:
         return edges[: done + 1], outputs
 
     def _guesses(self, count: int) -> dict[Wire, Array]:
+        def guess(wire: Wire) -> Array:
+            if self._latest:
+                return _value(self._latest, wire.source)
+            return self._values[wire.target.block, wire.target.port.name][None][wire.target.index]
+
         return {
-            wire: held(
-                _value(self._latest, wire.source)[0]
-                if self._latest
-                else np.full(wire.source.shape, wire.target.port.start),
-                count,
-            )
-            for wire in self._feedback
+            wire: held(guess(wire).reshape(wire.source.shape), count) for wire in self._feedback
         }
 
     def _sweep(

@@ -107,7 +107,7 @@ def test_a_system_with_an_own_block_falls_back_to_python(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     own = {
         "name": "heater",
-        "class": "joined_heater:Heater",
+        "type": "joined_heater:Heater",
         "outputs": {"watts": "cell.external_power"},
     }
     scenario = load("hot-spot", {"duration_s": 3, "blocks": [own]})
