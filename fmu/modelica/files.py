@@ -62,13 +62,19 @@ def _model(
 ) -> Iterator[str]:
     variables = {fmu.name: fmu.variables for fmu in fmus}
     sources = {_name(end): _name(start) for start, end in links(variables, wires)}
-    for start, end in links(variables, late):
-        if start.variable.type == "Integer":
-            sources[_name(end)] = f"pre({_name(start)})"
+    delayed = {
+        _name(end): f"pre({_name(start)})"
+        for start, end in links(variables, late)
+        if start.variable.type == "Integer"
+    }
+    sources |= delayed
     yield 'model System "A hotzone scenario. Temperatures are in kelvin, and flags are 0 or 1."'
     for fmu in fmus:
         units = [_flat(e) + _unit(v) for v in fmu.variables if _unit(v) for e in v.element_names]
         yield f"  {fmu.name}_me_FMU {fmu.name}{_modified(units, '    ')};"
+    if delayed:
+        yield "initial equation"
+        yield from (f"  {value} = 0;" for value in dict.fromkeys(delayed.values()))
     yield "equation"
     # The importer drops the inputs' start values, so each needs an equation.
     for fmu in fmus:

@@ -8,7 +8,6 @@ from typing import Any
 
 from hotzone.blocks.checks import InputError, require
 from hotzone.blocks.core import Block
-from hotzone.fmu.archive import write_file
 from hotzone.fmu.description import Experiment
 from hotzone.fmu.export import Backend, Fmu, Options, Target, build_fmu, identifier
 from hotzone.fmu.modelica.files import modelica_files
@@ -21,7 +20,7 @@ from hotzone.scenarios.engine.simulation import Progress
 from hotzone.scenarios.engine.threads import one_thread
 from hotzone.scenarios.exchange.joined import terminals, whole_detector, whole_system
 from hotzone.scenarios.exchange.per_cell import TOLERANCE_K, measure_coupling, split_pack
-from hotzone.scenarios.formats.files import require_folder
+from hotzone.scenarios.formats.files import require_folder, write_bytes
 from hotzone.scenarios.runs.assembly import assemble
 from hotzone.scenarios.runs.rig import Rig
 from hotzone.scenarios.setup.scenario import Scenario
@@ -121,7 +120,8 @@ def export_diagram(
     built: dict[tuple[Options, str], Fmu] = {}
     wires = list(_terminals(diagram))
     for how, key in jobs:
-        built[how, key] = build_fmu(blocks[key], key, how, _in_use(blocks[key], key, wires))
+        used = _in_use(blocks[key], key, wires) if key in diagram.blocks else {}
+        built[how, key] = build_fmu(blocks[key], key, how, used)
         if progress is not None:
             progress(len(built) / len(jobs))
     fmus = [built[options, key] for key in blocks]
@@ -133,7 +133,7 @@ def export_diagram(
         late, count = terminals(diagram.order()[1]), len(wired)
         scripts = modelica_files(fmus[:count], fmus[count:], wires, late, options.experiment)
     for file, content in (files | scripts).items():
-        write_file(out / file, content)
+        write_bytes(out / file, content)
     backends = {fmu.backend for fmu in fmus}
     return {
         "format": EXPORT_FORMAT,
@@ -155,12 +155,11 @@ def export_diagram(
 
 
 def _in_use(block: Block, name: str, wires: list[Wire]) -> dict[str, list[int]]:
-    """The wired elements of each long input that has wires."""
-    long = {port.name for port in block.inputs if (port.size or 1) > LONG_ARRAY}
-    used: dict[str, list[int]] = {}
+    """The wired elements of each long input."""
+    used: dict[str, list[int]] = {p.name: [] for p in block.inputs if (p.size or 1) > LONG_ARRAY}
     for _, target in wires:
-        if target.fmu == name and target.port in long:
-            used[target.port] = sorted([*used.get(target.port, ()), *(target.elements or ())])
+        if target.fmu == name and target.port in used:
+            used[target.port] = sorted([*used[target.port], *(target.elements or ())])
     return used
 
 

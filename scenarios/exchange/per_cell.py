@@ -24,7 +24,8 @@ _MOST_TRIED_STEPS = 20_000
 _PROTECTION_LAG = 2
 """The most steps that a host adds between an alarm, or the load, and the bus."""
 _OF_EACH_CELL = ("temperature", "mean_temperature", "soc", "heat")
-_INTO_EACH_CELL = ("fault_power", "external_power", "short_conductance")
+_OF_ITS_REACTIONS = ("runaway", "runaway_time", "runaway_x", "runaway_y", "released_heat")
+_INTO_EACH_CELL = ("fault_power", "external_power", "short_conductance", "series_resistance")
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ def _largest_error(
 ) -> float:
     pack = _pack_of(diagram)
     feeding = [wire for wire in diagram.wires if wire.target.block == _PACK]
-    is_direct = any(str(wire.source) == "load.current" for wire in feeding)
+    is_direct = not any(wire.source.block == "protection" for wire in feeding)
     probed = Diagram(**diagram.blocks)
     probed.add(_PROBE, CouplingError(pack, trial, 0 if is_direct else _PROTECTION_LAG))
     for wire in diagram.wires:
@@ -131,10 +132,10 @@ def _moved(wire: Wire, pack: Pack, split: Diagram) -> Iterator[tuple[str, str]]:
         return
     end, other = (source, target) if source.block == _PACK else (target, source)
     name = end.port.name
-    if name in _OF_EACH_CELL + _INTO_EACH_CELL:
+    if name in _OF_EACH_CELL + _OF_ITS_REACTIONS + _INTO_EACH_CELL:
         pairs = _cell_by_cell(end, other, cells)
-    elif name == "ambient":
-        pairs = [(f"cell_{cell}.ambient", str(other)) for cell in range(1, cells + 1)]
+    elif name in ("ambient", "cooling"):
+        pairs = [(f"cell_{cell}.{name}", str(other)) for cell in range(1, cells + 1)]
     else:
         owner = "coolant" if name.startswith("coolant") else "bus"
         require(owner in split.blocks, f"{end} has a wire, but the pack has no cold plate")

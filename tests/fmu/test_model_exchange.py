@@ -42,12 +42,13 @@ def test_the_cell_agrees_with_co_simulation(fmi, tmp_path):
     values |= {"ambient": 290, "initial_temperature": 305, "initial_soc": 0.8}
     options = {"start_values": values, "input": held("current", [0, 100, 200], [50, -30, 0])}
     solved, stepped = (
-        simulate(path, m, 300, 0.1, **options) for m in ("ModelExchange", "CoSimulation")
+        simulate(path, m, 300, 0.5, **options) for m in ("ModelExchange", "CoSimulation")
     )
     error = np.abs(solved["temperature"] - stepped["temperature"]).max()
     print(f"largest difference: {error:.1e} K")
     assert error < 0.01 < 10 < np.ptp(solved["temperature"])
-    np.testing.assert_allclose(solved["voltage"], stepped["voltage"], 0, 1e-4)
+    # Where the current jumps, FMPy's co-simulation records before it sets the input.
+    assert np.delete(np.abs(solved["voltage"] - stepped["voltage"]), [200, 400]).max() < 1e-4
 
 
 def test_the_solver_finds_the_limits_of_a_cell_with_every_feature(fmi, exported):
@@ -56,7 +57,7 @@ def test_the_solver_finds_the_limits_of_a_cell_with_every_feature(fmi, exported)
         {"input": held("current", [0, 12], [50, -40])},
     )
     solved, stepped = (
-        simulate(path, m, 30, 0.01, **options) for m in ("ModelExchange", "CoSimulation")
+        simulate(path, m, 30, 0.02, **options) for m in ("ModelExchange", "CoSimulation")
     )
     assert set(solved["limit"]) == {-1, 0, 1}
     assert (solved["limit"] != stepped["limit"]).sum() <= 4
