@@ -6,6 +6,7 @@ sensors' rise, less what that heat explains, and the maps of a lone cell serve f
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +32,7 @@ _ALIKE_SITES, _ALIKE_CELLS = 2, 4
 class CellMaps(NamedTuple):
     watts: Array
     """Shaped (…, kinds of cell, places)."""
-    cells: NDArray[np.intp]
+    cells: list[int]
     """The cell that stands for each kind, from 0."""
     kinds: NDArray[np.intp]
     """Of each cell."""
@@ -50,38 +51,46 @@ class StackFaults:
     """The multiple of its leak by which a fault raises the threshold that it must pass."""
     loses_common: bool = False
     """Whether what the monitored cells share is taken off."""
+    only: Sequence[int] = ()
+    """The cells to map, from 0. By default there is one of each kind."""
+    difficulty: Array | None = None
+    """Of each monitored cell. Of cells that lie alike, one near the most difficult is mapped."""
 
-    def weakest(
-        self,
-        at_site: Callable[[int, Response], Array],
-        difficulty: Array | None = None,
-        only: Sequence[int] | None = None,
-    ) -> CellMaps:
-        """Of cells that lie alike, the one whose monitored cell has most `difficulty` is mapped.
+    @cached_property
+    def kinds(self) -> NDArray[np.intp]:
+        return _kinds(self.around)
 
-        `at_site` gives the watts for a response, with its places as the last axis.
-        """
-        around, kinds = self.around, _kinds(self.around)
-        order = (
-            np.argsort(-difficulty[around.nearest], kind="stable")
-            if difficulty is not None
-            else np.arange(len(kinds))
-        )
-        cells = (
-            order[np.unique(kinds[order], return_index=True)[1]] if only is None else np.array(only)
-        )
+    @cached_property
+    def cells(self) -> list[int]:
+        order = np.arange(len(self.kinds))
+        if self.difficulty is not None:
+            order = np.argsort(-self.difficulty[self.around.nearest], kind="stable")
+        return [*self.only] or order[np.unique(self.kinds[order], return_index=True)[1]].tolist()
+
+    @cached_property
+    def sites(self) -> dict[int, list[int]]:
+        """The monitored cells that watch those, by index, with the ones that each watches."""
+        groups = enumerate(self.around.groups)
+        return {
+            site: own
+            for site, group in groups
+            if (own := [c for c in self.cells if c + 1 in group])
+        }
+
+    def weakest(self, at_site: Callable[[int, Response], Array]) -> CellMaps:
+        """`at_site` gives the watts for a response, with its places as the last axis."""
+        around = self.around
         ages = np.append(0.0, np.geomspace(min(0.5, self.horizon / 10), self.horizon, _AGES))
         lone = FaultResponse(
             self.plant.stacked_cell, around.layout.positions, self.lag, self.places
         )(ages)
         watts: dict[int, Array] = {}
-        for site, group in enumerate(around.groups):
-            if own := [cell for cell in cells.tolist() if cell + 1 in group]:
-                rises = np.dstack([self._seen(cell, site, ages, lone) for cell in own])
-                found = at_site(site, _between(ages, rises))
-                for cell, each in zip(own, np.split(found, len(own), axis=-1), strict=True):
-                    watts[cell] = np.minimum(watts.get(cell, np.inf), each)
-        return CellMaps(np.stack([watts[cell] for cell in cells.tolist()], axis=-2), cells, kinds)
+        for site, own in self.sites.items():
+            rises = np.dstack([self._seen(cell, site, ages, lone) for cell in own])
+            found = at_site(site, _between(ages, rises))
+            for cell, each in zip(own, np.split(found, len(own), axis=-1), strict=True):
+                watts[cell] = np.minimum(watts.get(cell, np.inf), each)
+        return CellMaps(np.stack([watts[cell] for cell in self.cells], -2), self.cells, self.kinds)
 
     def _seen(self, cell: int, site: int, ages: Array, lone: Array) -> Array:
         near, cells, own = _part_near(self.around, site)

@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from hotzone.blocks.core import Array
 from hotzone.blocks.detectors.likelihood import calibration
 from hotzone.blocks.detectors.likelihood.detector import LikelihoodDetector
@@ -10,14 +12,18 @@ from hotzone.blocks.detectors.likelihood.settings import BENCH, Uncertainty, sam
 from hotzone.scenarios.logs.measurements import Measurements
 from hotzone.scenarios.measured.calibration import Healthy
 from hotzone.scenarios.measured.diagnosis.start import started
-from hotzone.scenarios.runs.detectors.likelihood import inputs_from, make_block
+from hotzone.scenarios.measured.stacks.common import started_pack
+from hotzone.scenarios.measured.stacks.watching import inputs_of_cells
+from hotzone.scenarios.runs.detectors.likelihood import inputs_from, make_block, make_pack_block
 from hotzone.scenarios.setup.layouts import sensor_layout
 from hotzone.scenarios.setup.likelihood import MAX_MARGIN, UncertaintyTable
 from hotzone.scenarios.setup.loading import load
+from hotzone.scenarios.setup.pack_layout import pack_layout
 from hotzone.scenarios.setup.scenario import Scenario
 
 _CALIBRATION_UPDATES = 40_000
 _WIDE_MARGIN = 4.0
+_MOST_CELLS = 4
 Watch = tuple[LikelihoodDetector, dict[str, Array]]
 """A detector, and its inputs over a healthy run."""
 
@@ -33,6 +39,7 @@ def calibrated(healthy: Healthy) -> dict[str, Any]:
             f"The likelihood detector is calibrated on the logs' first {seconds / 3600:.3g} h."
         )
     watches = _watches(setup, runs)
+    seconds *= len(watches) / len(runs)
     excerpts = [calibration.excerpt(block, len(watches), **inputs) for block, inputs in watches]
     least, found = given.parameters(), calibration.likeliest_uncertainty(watches[0][0], excerpts)
     is_as_modelled = found == replace(least, margin=1.0)
@@ -53,10 +60,21 @@ def calibrated(healthy: Healthy) -> dict[str, Any]:
 def _watches(setup: Scenario, runs: list[Measurements]) -> list[Watch]:
     watches = []
     for run in runs:
+        if setup.pack is not None:
+            watches += _of_pack(started_pack(setup, run)[0], run)
+            continue
         own, _ = started(setup, run)
         layout, _ = sensor_layout(own, cell := own.cell_parameters())
         watches.append((make_block(own, cell, layout, run.sample_time), inputs_from(run)))
     return watches
+
+
+def _of_pack(setup: Scenario, run: Measurements) -> list[Watch]:
+    """A few of the monitored cells, with those at the ends."""
+    block = make_pack_block(setup, pack_layout(setup)[0], run.sample_time)
+    sites = np.linspace(0, block.neighbourhood.shape[0] - 1, _MOST_CELLS).round().astype(int)
+    each = inputs_of_cells(block, setup, run, set(sites.tolist()))
+    return [(block.detector, inputs) for inputs in each.values()]
 
 
 def _table(given: UncertaintyTable, found: Uncertainty) -> dict[str, Any]:

@@ -14,7 +14,7 @@ import numpy as np
 
 from hotzone.blocks.checks import InputError
 from hotzone.blocks.core import Array
-from hotzone.blocks.detectability.response import FaultResponse
+from hotzone.blocks.detectability.pack import seen_by_filters
 from hotzone.blocks.detectability.zone_filters import weakest_for_rooms
 from hotzone.blocks.detectors.heat import heat_loss
 from hotzone.blocks.detectors.layout import SensorLayout
@@ -24,14 +24,19 @@ from hotzone.blocks.detectors.zones.zone_filter import ZoneFilter
 from hotzone.scenarios.logs.measurements import Measurements
 from hotzone.scenarios.measured.calibration import Healthy
 from hotzone.scenarios.measured.diagnosis.start import started
+from hotzone.scenarios.measured.stacks.common import started_pack
+from hotzone.scenarios.measured.stacks.watching import fine_plant, listen_to_pack
 from hotzone.scenarios.measured.weakest import WITHIN_S, fault_response
-from hotzone.scenarios.runs.detectors.zone_filters import filters_of_cell
+from hotzone.scenarios.runs.detectors.zone_filters import filters_of_cell, filters_of_pack
 from hotzone.scenarios.setup.layouts import sensor_layout
 from hotzone.scenarios.setup.loading import load
+from hotzone.scenarios.setup.pack_layout import pack_layout
 from hotzone.scenarios.setup.scenario import Scenario
 
 _VARIANCES = 0.1 * 4.0 ** np.arange(9)
 """Of a filter's own sensor, from the published one up. Each step halves the filter's pace."""
+_FIRST_IN_A_STACK = 2
+"""No filter of a pack is quicker than its default."""
 _WORTHWHILE = 0.9
 """A slower filter must bring the weakest fault down to this part."""
 _QUICKEST = math.exp(-1)
@@ -56,10 +61,10 @@ class _Levels(NamedTuple):
 
 def calibrated(healthy: Healthy) -> dict[str, Any]:
     setup = load(healthy.setup, {"detector.threshold_K": 1e6, "detector.threshold_K_per_W": 0.0})
-    layout, _ = sensor_layout(setup, setup.cell_parameters())
-    runs = [(started(setup, run)[0], run) for run in healthy.runs]
+    layout, _ = pack_layout(setup) if setup.pack else sensor_layout(setup, setup.cell_parameters())
+    runs = [((started_pack if setup.pack else started)(setup, run)[0], run) for run in healthy.runs]
     variance = setup.detector.own_variance_K2s or _best_variance(healthy, layout, runs)
-    levels, _ = _levels(healthy, layout, runs, variance)
+    levels = _levels(healthy, layout, runs, variance)
     if np.any(levels.base > _SUSPECT * (levels.noise + levels.margin)):
         healthy.warnings.append(
             "The logs hold an event that the model doesn't explain, which makes the zone filters "
@@ -68,6 +73,7 @@ def calibrated(healthy: Healthy) -> dict[str, Any]:
     return {
         "threshold_K": [float(f"{base:.3g}") for base in levels.base],
         "threshold_K_per_W": 0.0,
+        "load_time_constant_s": setup.detector.load_time_constant_s,
         "own_variance_K2s": variance,
     }
 
@@ -76,27 +82,38 @@ def _best_variance(
     healthy: Healthy, layout: SensorLayout, runs: list[tuple[Scenario, Measurements]]
 ) -> float:
     """The one that finds the weakest faults, over all places, in half the cell's cooling time."""
-    cell, (response, _) = healthy.setup.cell_parameters(), fault_response(healthy.setup, layout)
+    cell, usual_fault = (
+        healthy.setup.cell_parameters(),
+        _in_pack if healthy.setup.pack else _in_cell,
+    )
     within = min(cell.heat_capacity / heat_loss(cell) / 2, WITHIN_S)
     parts = [(setup, run.part(0, _TUNING_ROWS // len(runs))) for setup, run in runs]
     faults: dict[float, float] = {}
     with suppress(InputError):  # a filter that is too slow to be stable ends the search
-        for variance in _VARIANCES.tolist():
-            levels, filters = _levels(healthy, layout, parts, variance)
+        for variance in _VARIANCES[_FIRST_IN_A_STACK if healthy.setup.pack else 0 :].tolist():
+            setup = load(parts[-1][0], {"detector.own_variance_K2s": variance})
+            filters = filters_of_cell(setup, layout, setup.sample_time_s)
             if not any(block.margin and block.margin.decay < _QUICKEST for block in filters):
-                faults[variance] = watts = _usual_fault(levels, filters, response, within)
+                levels = _levels(healthy, layout, parts, variance)
+                room = np.tile(
+                    levels.base + levels.margin, (max(int(within / setup.sample_time_s), 2) + 1, 1)
+                )
+                faults[variance] = watts = math.exp(np.log(usual_fault(setup, layout, room)).mean())
                 if watts * _WORTHWHILE > min(faults.values()):
                     break
     good = [key for key, watts in faults.items() if watts * _WORTHWHILE <= min(faults.values())]
     return min(good, default=float(_VARIANCES[0]))
 
 
-def _usual_fault(
-    levels: _Levels, filters: list[ZoneFilter], response: FaultResponse, within: float
-) -> float:
-    samples = max(int(within / filters[0].sample_time), 2) + 1
-    room = np.tile(levels.base + levels.margin, (samples, 1))
-    return float(np.exp(np.log(weakest_for_rooms(filters, response, samples, [room])).mean()))
+def _in_cell(setup: Scenario, layout: SensorLayout, room: Array) -> Array:
+    filters = filters_of_cell(setup, layout, setup.sample_time_s)
+    return weakest_for_rooms(filters, fault_response(setup, layout)[0], len(room), [room])
+
+
+def _in_pack(setup: Scenario, layout: SensorLayout, room: Array) -> Array:
+    block = filters_of_pack(setup, layout, setup.sample_time_s)
+    faults, filters = seen_by_filters(block, *fine_plant(setup), len(room) * block.sample_time)
+    return faults.weakest(lambda _, seen: weakest_for_rooms(filters, seen, len(room), [room])).watts
 
 
 def _levels(
@@ -104,24 +121,27 @@ def _levels(
     layout: SensorLayout,
     runs: list[tuple[Scenario, Measurements]],
     variance: float,
-) -> tuple[_Levels, list[ZoneFilter]]:
-    """With the filters of the last run."""
+) -> _Levels:
     zones = len(layout.zones)
     uncovered, noise, margin = np.zeros((3, zones))
     for setup, run in runs:
         setup, dt = load(setup, {"detector.own_variance_K2s": variance}), run.sample_time
-        filters = filters_of_cell(setup, layout, dt)
-        chance = min(healthy.false_alarms_per_hour * dt / 3600 / zones, 0.01)
+        chance = min(healthy.false_alarms_per_hour * dt / 3600 / run.readings.shape[1], 0.01)
         sigmas = -_NOISY_START * NormalDist().inv_cdf(chance)
-        for zone, block in enumerate(filters):
-            innovation, added = _listen(block, run)
+        if setup.pack is None:
+            heard = [_listen(block, run) for block in filters_of_cell(setup, layout, dt)]
+        else:
+            heard = listen_to_pack(filters_of_pack(setup, layout, dt), setup, run)
+        for zone, (innovation, added) in enumerate(heard):
             steps = np.diff(innovation)
             spread = max(steps @ steps / max(2 * len(steps), 1), setup.sensors.resolution_K**2 / 12)
             noise[zone] = max(noise[zone], sigmas * math.sqrt(spread))
-            excess = _HEADROOM * np.abs(Margin.weighed(innovation)) - added
+            excess = (
+                _HEADROOM * np.abs(innovation if setup.pack else Margin.weighed(innovation)) - added
+            )
             uncovered[zone] = excess.max(initial=uncovered[zone])
             margin[zone] += added.sum() / max(len(added), 1) / len(runs)
-    return _Levels(np.maximum(uncovered, noise).clip(min=MIN_THRESHOLD), noise, margin), filters
+    return _Levels(np.maximum(uncovered, noise).clip(min=MIN_THRESHOLD), noise, margin)
 
 
 def _listen(block: ZoneFilter, run: Measurements) -> tuple[Array, Array]:
