@@ -90,6 +90,7 @@ class Scenario(Section):
     load: LoadTable = _left_out(LoadTable)
     """What is asked of the cell. With no key it rests."""
     cooling: CoolingTable | None = None
+    """How the plant's cooling changes over time."""
     sensors: SensorsTable = _left_out(SensorsTable)
     """The temperature sensors."""
     placement: PlacementTable = _left_out(PlacementTable)
