@@ -94,7 +94,7 @@ class Scenario(Section):
     sensors: SensorsTable = _left_out(SensorsTable)
     """The temperature sensors."""
     placement: PlacementTable = _left_out(PlacementTable)
-    """The constraints on choosing sensors and zones."""
+    """What `place` and `sensors.count` must respect."""
     detector: DetectorTable = _left_out(DetectorTable)
     """What watches the temperatures."""
     voltages: VoltagesTable | None = None
