@@ -12,14 +12,16 @@ from hotzone.blocks.core import Array
 from hotzone.blocks.detectors.likelihood.design import Design, design_for
 from hotzone.blocks.detectors.likelihood.detector import LikelihoodDetector, gather
 from hotzone.blocks.detectors.likelihood.filter import HealthyFilter, Updates
+from hotzone.blocks.detectors.likelihood.health import VARIANCE
 from hotzone.blocks.detectors.likelihood.settings import TYPICAL, Uncertainty, threshold_for
 
-CHANGING = ("wander", "stray_heat", "heat_drift", "voltage", "ambient_drift", "lag")
+CHANGING = ("flutter", "wander", "stray_heat", "heat_drift", "voltage", "ambient_drift", "lag")
 """The errors that keep changing, or act at once. A run can show how large they are."""
-_UPDATES, _LONGEST_PERIOD = 2400, 30.0
+_UPDATES, _SHORTEST_PERIOD, _LONGEST_PERIOD = 1200, 20.0, 30.0
+"""Draughts last some seconds, so only windows this long show all that they add."""
 _FACTORS = (4.0, 2.0)
 _MOST, _OUTLIER, _CHUNK = 256.0, 64.0, 20_000
-_HEADROOM = 1.1
+_HEADROOM = 1.15
 _WORTHWHILE = 2.0
 """The gain in log-likelihood that a change must bring."""
 
@@ -30,7 +32,8 @@ Excerpt = tuple[float, Updates]
 def excerpt(detector: LikelihoodDetector, runs: int, reading: Array, **loads: Array) -> Excerpt:
     """Of one of so many `runs`. Together they take a bounded time to score."""
     dt, count, coarse = detector.sample_time, max(_UPDATES // runs, 100), copy(detector)
-    length = max(min(math.ceil(len(reading) / count), int(_LONGEST_PERIOD / dt)), detector.window)
+    seconds = min(max(len(reading) * dt / count, _SHORTEST_PERIOD), _LONGEST_PERIOD)
+    length = max(min(round(seconds / dt), len(reading) // 20), detector.window)
     coarse.window, least = length, replace(detector.uncertainty, margin=1.0)
     coarse.design = design_for(
         detector.cell, detector.layout, least, length * dt, detector.neighbours, detector.doubt
@@ -52,7 +55,11 @@ def log_likelihood(
         design = Design(
             detector.cell, detector.layout, uncertainty, period, detector.neighbours, detector.doubt
         )
-        for stretch in HealthyFilter.before(design, updates).through(updates):
+        weighings = updates.weighings.copy()
+        added = uncertainty.flutter**2 - detector.uncertainty.flutter**2
+        weighings[:, :, VARIANCE] += added * min(detector.design.period / period, 1.0)
+        healthy = HealthyFilter.before(design, updates)
+        for stretch in healthy.through(updates._replace(weighings=weighings)):
             scales = stretch.whiten.diagonal()
             total += np.log(scales[scales > 0]).sum()
             total -= np.minimum((stretch.white**2).sum(axis=1), _OUTLIER).sum() / 2

@@ -13,7 +13,7 @@ from hotzone.blocks.core import Array, read_only
 from hotzone.blocks.detectors.doubt import NO_DOUBT, ModelDoubt
 from hotzone.blocks.detectors.layout import SensorLayout
 from hotzone.blocks.detectors.likelihood.plate import Plate
-from hotzone.blocks.detectors.likelihood.settings import Uncertainty
+from hotzone.blocks.detectors.likelihood.settings import BENCH, Uncertainty
 
 HEAT, CURRENT, AMBIENT, DOUBT = range(4)
 """The first loads. The extra heat at each node may follow. Each zone's unknown heat comes last."""
@@ -23,7 +23,8 @@ BURST = 10.0
 
 _MINUTES, _HOUR = 300.0, 3600.0
 _PARAMETER_MEMORY = 200 * _HOUR
-_LAG_TIMES = np.array([3.0, 12.0])
+_LAG_TIMES = np.array([3.0, 12.0, _MINUTES])
+"""Of the heat as sensors may feel it, and of its doubt: a cell evens out after a load has ended."""
 _SHARPNESS, _NEAR_FIELD, _BROAD = 1.5, 5.0, 20.0
 _CONDUCTIVITY_THROUGH = 0.9
 """W/(m·K) across the layers of a cell, assumed."""
@@ -62,7 +63,8 @@ class Design:
         fitted: ModelDoubt = NO_DOUBT,
     ) -> None:
         floors = dict.fromkeys(("heat", "face_loss", "edge_loss"), fitted.mounting)
-        floors["ambient"], self.fitted = fitted.ambient, fitted
+        floors |= {"ambient": fitted.ambient, "lag": 0.0 if fitted.is_none else BENCH.lag}
+        self.fitted = fitted
         wider = {name: max(least, getattr(uncertainty, name)) for name, least in floors.items()}
         uncertainty = replace(uncertainty, **wider)
         self.plate = plate = plate_for(cell, layout)
@@ -204,7 +206,10 @@ class Design:
             stray = by_load(one, doubt.stray_heat * forcing)
             stray += by_load(self.loads - self.sensors + zone, forcing / doubt.margin)
             drivers.append((_MINUTES, stray))
-            drivers.append((_MINUTES, by_load(HEAT, doubt.heat_drift * share.sum() * forcing)))
+            # Where the heat is in doubt, so is its place: near empty it moves away from the tabs.
+            moved = by_load(DOUBT, share.sum() * (forcing - own) * (self.sensors > 1))
+            drifting = by_load(HEAT, doubt.heat_drift * share.sum() * forcing)
+            drivers.append((_MINUTES, drifting + moved * (not self.fitted.is_none)))
         drivers = [(memory, table) for memory, table in drivers if table.any()]
         # The ambient's error, in kelvin, and its rate of change come last.
         warming = by_load(one, plate.rates * plate.uniform)

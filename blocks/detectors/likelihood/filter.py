@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from hotzone.blocks.core import Array, State
-from hotzone.blocks.detectors.likelihood.design import AMBIENT, HEAT, Design
+from hotzone.blocks.detectors.likelihood.design import AMBIENT, DOUBT, HEAT, Design
 from hotzone.blocks.detectors.likelihood.health import Health
 from hotzone.blocks.detectors.likelihood.windows import MEAN, PRESENT, RISE, SHIFT
 from hotzone.blocks.recurrence import decay_scan
@@ -74,7 +74,7 @@ class HealthyFilter:
             "fault_regressors": np.zeros(design.modes + design.sensors),
             "reference": np.array(np.nan),
             "nominal": np.zeros(design.modes),
-            "lagged_heat": np.zeros(2),
+            "lagged_heat": np.zeros(3),
         }
 
     @classmethod
@@ -96,16 +96,17 @@ class HealthyFilter:
         windows[:, :, MEAN] -= state["reference"]
         loads[:, AMBIENT] -= state["reference"]
         nominal = decay_scan(design.decay, loads @ design.load_gain.T, state["nominal"])
-        forcing = np.outer(loads[:, HEAT], 1 - design.lag_decay)
+        forcing = loads[:, [HEAT, HEAT, DOUBT]] * (1 - design.lag_decay)
         lagged = decay_scan(design.lag_decay, forcing, state["lagged_heat"])
         state["nominal"][:], state["lagged_heat"][:] = nominal[-1], lagged[-1]
+        loads[:, DOUBT] = np.maximum(loads[:, DOUBT], lagged[1:, 2])
         regressors = np.column_stack([nominal[:-1], loads, np.ones(len(loads))])
         expected = nominal @ design.plate.sensors.T
         travels = np.diff(expected, axis=0)
         residuals = windows[:, :, MEAN] - windows[:, :, SHIFT] * travels - expected[1:]
         weighings = health.weigh(windows, travels)
         return Updates(
-            regressors, lagged[1:], jolts, residuals, weighings, windows[:, :, RISE] - travels
+            regressors, lagged[1:, :2], jolts, residuals, weighings, windows[:, :, RISE] - travels
         )
 
     def _reach(self, updates: Updates) -> Array:

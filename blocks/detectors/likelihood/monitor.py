@@ -55,8 +55,8 @@ SET_ASIDE = -1
 """In place of a reason: the model moves and the reading does not, so it is left out."""
 SUDDEN, ORDINARY = 6.0, 3.0
 """In standard deviations of the innovation."""
-NOTABLE = 3.6
-"""Where a probe shows this, or three quarters of the threshold, all hypotheses are scored."""
+NOTABLE = 0.75
+"""Where a probe shows this share of the threshold, all the hypotheses are scored."""
 REVIEWS, LONGEST_PACE = 16, 32
 """Known faults are reviewed this often while the time since the last event doubles, and at least
 once in so many updates."""
@@ -160,7 +160,7 @@ class Monitor:
             effects, holders = search.effects(stretch), self._holders(count)
             seen = np.hstack([effects[: white.size], stretch.onset_effects[: white.size]])
             extremes, statistics = search.scan(seen, white, holders, probes_for(design))
-            if (notable := extremes > min(NOTABLE, 0.75 * self.threshold)).any():
+            if (notable := extremes > NOTABLE * self.threshold).any():
                 exact = search.scan(seen, white, holders, design.causes)
                 extremes, statistics = np.where(notable, exact, (extremes, statistics))
             if not (crossed := extremes[:-1] >= self.threshold).any():

@@ -27,7 +27,7 @@
 
 /* Each array and its length: the design's tables, the state, and what is valid within one update. */
 #define TABLES(X)                                                                                       \
-    X(decay, modes) X(gain, modes) X(rates, modes) X(own_heat, modes) X(lag_decay, 2)                   \
+    X(decay, modes) X(gain, modes) X(rates, modes) X(own_heat, modes) X(lag_decay, 3)                   \
     X(load_gain, modes * loads) X(process_noise, states) X(noise_variance, sensors)                     \
     X(driver_gain, modes * (d->first_power - d->first_driver) * (modes + loads + 1))                    \
     X(first_kept, states) X(first_observation, sensors * states) X(first_covariance, states * states)   \
@@ -78,7 +78,7 @@ typedef struct {
 } Source;
 
 typedef struct {
-    double filled, has_loads, reference, last_heat, jolt, carried_jolt, lagged_heat[2];
+    double filled, has_loads, reference, last_heat, jolt, carried_jolt, lagged_heat[2], lagged_doubt;
     double now, updates, waiting, kept_slot, reported, events, episodes, doubtful, statistic;
     double count, slot, since, found;
     Source source[2];

@@ -36,6 +36,8 @@ static inline void filter_predict(Detector *d, double jolt) {
     double *loads = d->load + modes, *unknown = loads + d->loads - d->sensors;
     add_times(d->load, d->fault_field, 1, modes);
     EACH(k, d->sensors) unknown[k] = hypot(unknown[k], d->sensor[k].unknown);
+    d->is->lagged_doubt += (1 - d->lag_decay[2]) * (loads[DOUBT_LOAD] - d->is->lagged_doubt);
+    loads[DOUBT_LOAD] = fmax(loads[DOUBT_LOAD], d->is->lagged_doubt);
     d->load[regressors - 1] = 1;
     EACH(i, modes) EACH(j, drivers)
         d->coupling[i * states + d->first_driver + j] = dot(d->driver_gain + (i * drivers + j) * regressors, d->load, regressors);

@@ -239,7 +239,7 @@ static inline void score_hypotheses(Detector *d, double pace) {
     bank_correct(d, &d->search);
     EACH(slot, d->slots) d->surprise[slot] += dot(d->white, d->white, d->sensors) - 2 * (double)d->sensors;
     scan(d, d->probe_causes, d->probes);
-    if (d->extreme > fmin(d->NOTABLE, 0.75 * d->threshold)) scan(d, d->hypothesis_causes, d->hypotheses);
+    if (d->extreme > d->NOTABLE * d->threshold) scan(d, d->hypothesis_causes, d->hypotheses);
 }
 
 static inline void conclude(Detector *d, double pace) {
