@@ -1,22 +1,26 @@
 """Each page's examples, run in order in an empty folder.
 
 Python blocks run, as do the `hotzone` lines of `sh` blocks. A block with a title is written to
-that file, and any other TOML block must load as a scenario.
+that file, and any other TOML block must load as a scenario. All TOML must fit its schema.
 """
 
+import json
 import re
+import runpy
 import shlex
 import sys
 import tomllib
 import types
 from pathlib import Path
 
+import jsonschema
 import pytest
 
 from hotzone.scenarios import load
 
 ROOT = Path(__file__).resolve().parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", ROOT / "examples/README.md", *sorted(DOCS.rglob("*.md"))]
 BLOCK = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
 
 
@@ -62,6 +66,22 @@ def test_the_links_lead_somewhere(page):
             assert anchor in slugs, f"{path}#{anchor}"
 
 
-def test_the_readme_lists_every_page():
-    readme = PAGES[0].read_text(encoding="utf-8")
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+def test_the_index_lists_every_page():
+    index = (DOCS / "index.md").read_text(encoding="utf-8")
+    names = {page.relative_to(DOCS).as_posix() for page in DOCS.rglob("*.md")} - {"index.md"}
+    assert [name for name in names if f"]({name})" not in index] == []
+
+
+def test_the_reference_is_that_of_the_code():
+    for name, text in runpy.run_path(str(DOCS / "reference/make.py"))["pages"]().items():
+        stored = (DOCS / "reference" / name).read_text(encoding="utf-8")
+        assert stored == text, "run: python docs/reference/make.py"
+
+
+def test_every_toml_example_fits_its_schema(hotzone):
+    scenario, campaign = (json.loads(hotzone("schema", *flag)[1]) for flag in ([], ["--campaign"]))
+    texts = [text for page in PAGES for kind, _, text in blocks(page) if kind == "toml"]
+    texts += [file.read_text(encoding="utf-8") for file in (ROOT / "examples").rglob("*.toml")]
+    assert texts
+    for data in map(tomllib.loads, texts):
+        jsonschema.Draft7Validator(campaign if "scenario" in data else scenario).validate(data)
