@@ -8,8 +8,13 @@ from functools import cache
 
 import numpy as np
 import openpyxl
+import polars as pl
 from measured import CENTRE, CORNERS, INDENTATIONS, LEAF_CELL
 from scipy.io import loadmat
+
+from hotzone.scenarios import load
+from hotzone.scenarios.measured.diagnosis.replay import replay
+from hotzone.scenarios.measured.reading import read_run
 
 HEATER_CELL = {
     "width_mm": 190,
@@ -33,6 +38,12 @@ DISTURBANCES = {
     "a jump up by 1 K": lambda t, short, rng: 1.0 * (t > short - 60),
     "a jump down by 1 K": lambda t, short, rng: -1.0 * (t > short - 60),
 }
+
+
+def alarms(kind, setup, log):
+    """Those of `diagnose`, with the detector's defaults."""
+    setup = load(setup | {"detector": {"kind": kind}})
+    return replay(setup, read_run(setup, [pl.DataFrame(log)]), assess_from=None).summary["alarms"]
 
 
 @cache
