@@ -10,7 +10,7 @@ from hotzone.blocks.cell.electrical import integrate_charge
 from hotzone.blocks.cell.modes import Modes
 from hotzone.blocks.cell.parameters import CellParameters
 from hotzone.blocks.checks import require_non_negative
-from hotzone.blocks.core import Array, Port, State, Steps, held
+from hotzone.blocks.core import Array, Port, State, held
 from hotzone.blocks.detectors.doubt import NO_DOUBT, ModelDoubt
 from hotzone.blocks.recurrence import decay_scan
 
@@ -148,9 +148,3 @@ class HeatModel:
         if not self.doubt.is_none:
             doubt = delayed(state, "delayed_doubt", doubt, dt, self.lag)
         return delayed(state, "delayed_heat", heat, dt, self.lag), doubt
-
-
-def estimate_heat(
-    cell: CellParameters, state: State, dt: Steps, *rows: Array, entropic: bool
-) -> Array:
-    return HeatModel(cell, entropic).rows(state, float(dt), *rows)[0]

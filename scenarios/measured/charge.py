@@ -26,9 +26,7 @@ def initial_charge(setup: Scenario, run: Measurements) -> tuple[float, list[str]
     """
     cell, given = setup.cell_parameters(), setup.cell.initial_soc
     require_one_cell(setup, Averages.of(run))
-    loaded = np.abs(run.current) > _RESTING_C_RATE * cell.capacity / 3600
-    first, reach = int(loaded.argmax()), int(LOOK_AHEAD_S / run.sample_time) + 1
-    averages = Averages.of(run.part(max(first - reach, 0), first + reach))
+    averages = _around_first_load(cell, run)
     is_shown = bool((averages.voltage > 0).any())
     shown = starting_soc(cell, averages) if is_shown else cell.initial_soc
     soc = shown if given is None else given
@@ -58,6 +56,18 @@ def initial_charge(setup: Scenario, run: Measurements) -> tuple[float, list[str]
             "so the modelled heat is wrong: check cell.capacity_Ah and the current's sign and unit."
         )
     return soc, warnings
+
+
+def is_charge_known(setup: Scenario, run: Measurements) -> bool:
+    """Whether the setup states the starting charge, or the log's voltage shows it."""
+    voltage = _around_first_load(setup.cell_parameters(), run).voltage
+    return setup.cell.initial_soc is not None or bool((voltage > 0).any())
+
+
+def _around_first_load(cell: CellParameters, run: Measurements) -> Averages:
+    loaded = np.abs(run.current) > _RESTING_C_RATE * cell.capacity / 3600
+    first, reach = int(loaded.argmax()), int(LOOK_AHEAD_S / run.sample_time) + 1
+    return Averages.of(run.part(max(first - reach, 0), first + reach))
 
 
 def contradicts(cell: CellParameters, run: Averages, given: float, shown: float) -> bool:

@@ -23,13 +23,7 @@ from hotzone.scenarios.setup.scenario import Scenario
 
 def read_run(setup: Scenario, files: Sequence[Source]) -> Measurements:
     """All the logs as one run. Files past the last table are read by their headers."""
-    _require_one_cell(setup)
     return combined(setup, read_logs(setup, files))
-
-
-def read_runs(setup: Scenario, files: Sequence[Source]) -> list[Measurements]:
-    _require_one_cell(setup)
-    return [combined(setup, logs) for logs in read_logs_of_runs(setup, files)]
 
 
 def read_logs_of_runs(setup: Scenario, files: Sequence[Source]) -> list[list[Log]]:
@@ -86,16 +80,6 @@ def read_logs(
 
 def _require_setup(setup: Any) -> None:
     require(isinstance(setup, Scenario), "expected a setup, as in load(path), and then the logs")
-
-
-def _require_one_cell(setup: Scenario) -> None:
-    _require_setup(setup)
-    with setup.blaming():
-        require(
-            setup.pack is None,
-            "pack: logs are fitted and diagnosed one cell at a time: remove [pack], and list "
-            "that cell's columns in [[log]]",
-        )
 
 
 def sensor_count(setup: Scenario) -> int:

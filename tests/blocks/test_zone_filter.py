@@ -14,6 +14,7 @@ from hotzone.blocks import (
     Decision,
     FilterTuning,
     InputError,
+    ModelDoubt,
     SensorLayout,
     ZoneFilter,
     calibrate_threshold,
@@ -154,10 +155,12 @@ def test_calibration_matches_the_gaussian_tail(per_hour):
 
 
 @pytest.mark.parametrize("measure_voltage", [True, False])
-def test_single_steps_give_what_a_span_does(measure_voltage):
+@pytest.mark.parametrize("doubt", [{}, {"heat": 0.01, "mounting": 0.005, "currents": (0, 48)}])
+def test_single_steps_give_what_a_span_does(measure_voltage, doubt):
     cell = replace(POUCH_10AH, rc_resistance=0.002, entropic=Curve((0, 1), (-2e-4, 1e-4)))
     rule = AlarmRule(threshold=0.1, settling_time=1, persistence=0.3, clear_time=0.5)
     options = {"rule": rule, "entropic": True, "offsets": [0.1, 0], "threshold_per_watt": 0.01}
+    options |= {"doubt": ModelDoubt(**doubt), "sensor_lag": 0.5 * len(doubt)}
     rows = {name: values[:600] for name, values in measurements().items()}
     rows["voltage"] = rows["voltage"] * measure_voltage
     rows["reading"][:, 1] += 0.5 * np.sin(TIME[:600] / 2) ** 5

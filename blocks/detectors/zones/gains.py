@@ -14,6 +14,8 @@ from hotzone.blocks.core import Array, read_only
 from hotzone.blocks.detectors.layout import SensorLayout
 
 MAX_FILTER_NODES = 900
+OWN_VARIANCES = tuple(0.1 * 4.0**power for power in range(9))
+"""Of a filter's own sensor, from the published one up. Each step halves the filter's pace."""
 _SCHEDULE_GROWTH = 1.05
 _SCHEDULE_SETTLED = 1e-4
 

@@ -1,19 +1,16 @@
 """From a setup and its logs to a result."""
 
-import os
-
 import numpy as np
 
 from hotzone.scenarios.engine.simulation import Progress
 from hotzone.scenarios.engine.threads import one_thread
+from hotzone.scenarios.formats.frames import Source
 from hotzone.scenarios.runs.result import Result
 from hotzone.scenarios.setup.scenario import Scenario
 
 
 @one_thread()
-def diagnose(
-    setup: Scenario, *logs: str | os.PathLike[str], progress: Progress | None = None
-) -> Result:
+def diagnose(setup: Scenario, *logs: Source, progress: Progress | None = None) -> Result:
     """Run the detector over a log. `logs` replace the files of the `[[log]]` tables, in order."""
     from hotzone.scenarios.measured.diagnosis.replay import replay
     from hotzone.scenarios.measured.modules import diagnosing as groups

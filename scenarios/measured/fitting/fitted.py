@@ -12,7 +12,8 @@ from hotzone.blocks.checks import require
 from hotzone.scenarios.engine.simulation import Progress
 from hotzone.scenarios.engine.threads import one_thread
 from hotzone.scenarios.formats.documents import dump_toml
-from hotzone.scenarios.formats.files import write_text
+from hotzone.scenarios.formats.files import write_scenario
+from hotzone.scenarios.formats.frames import Source
 from hotzone.scenarios.formats.versions import SUMMARY_FORMAT, version
 from hotzone.scenarios.measured.fitting.unknowns import HOLDABLE
 from hotzone.scenarios.measured.modules.lines import group_lines
@@ -56,7 +57,7 @@ class Fit(Reported):
             if "file" in table and Path(table["file"]).is_relative_to(folder):
                 table["file"] = Path(table["file"]).relative_to(folder).as_posix()
         notes = [f"Fitted by hotzone {version()}. ± is one standard deviation.", *self.lines()]
-        write_text(path, "".join(f"# {note}\n" for note in notes) + "\n" + dump_toml(data))
+        write_scenario(path, "".join(f"# {note}\n" for note in notes) + "\n" + dump_toml(data))
 
     def lines(self) -> list[str]:
         """The fitted values, one to a line."""
@@ -97,7 +98,7 @@ class Fit(Reported):
 @one_thread()
 def fit(
     setup: Scenario,
-    *logs: str | os.PathLike[str],
+    *logs: Source,
     hold: Collection[str] = (),
     progress: Progress | None = None,
 ) -> Fit:

@@ -150,7 +150,7 @@ def _require_enough(runs: list[Measurements], sensors: int) -> None:
         require(
             counts.min() >= MIN_READINGS,
             f"sensor {counts.argmin() + 1} has {counts.min()} readings in "
-            f"{run.tables[-1].file}: a fit needs at least {MIN_READINGS} of each",
+            f"{run.tables[-1].file or 'the table'}: a fit needs at least {MIN_READINGS} of each",
         )
 
 
@@ -170,9 +170,11 @@ def _resolution(runs: list[Measurements]) -> float:
     found = []
     for readings in (column for run in runs for column in run.readings[:_NOISE_SAMPLES].T):
         changes = np.abs(np.diff(readings)).round(6)
-        levels = np.unique(readings[1:][changes == 0].round(6))
+        levels, repeats = np.unique(readings[1:][changes == 0].round(6), return_counts=True)
         if np.mean(changes == 0) < _FLAT_SHARE or len(levels) < 3:
             continue
+        # Interpolating a flicker also gives two equal values, but far fewer of them.
+        levels = levels[repeats >= _FLAT_SHARE * np.sort(repeats)[-3]]
         sizes, counts = np.unique(changes[changes > 0], return_counts=True)
         for step in (np.diff(levels).min(), *sizes[counts.argsort()[-1:]]):
             multiples = np.diff(levels) / step

@@ -12,7 +12,7 @@ from scipy import linalg
 
 from hotzone.blocks.cell.grid import hat
 from hotzone.blocks.cell.parameters import CellParameters, Curve, HeatMap
-from hotzone.blocks.core import ROOM_TEMPERATURE, ZERO_CELSIUS, Array
+from hotzone.blocks.core import ROOM_TEMPERATURE, ZERO_CELSIUS, Array, read_only
 
 # Standard deviations of the priors. Those of the plate are of logarithms.
 PLATE = {
@@ -57,9 +57,9 @@ HOLDABLE = {
 """The unknowns behind each key of a setup."""
 
 KNOTS = {
-    "ocv": np.linspace(0, 1, 51),
-    "resistance_factor": np.linspace(0, 1, 26),
-    "entropic": np.linspace(0, 1, 21),
+    "ocv": read_only(np.linspace(0, 1, 51)),
+    "resistance_factor": read_only(np.linspace(0, 1, 26)),
+    "entropic": read_only(np.linspace(0, 1, 21)),
 }
 # The spread of each curve (V, a logarithm, V/K), and the states of charge over which it changes.
 _CURVE_PRIORS = {"ocv": (0.15, 0.4), "resistance_factor": (0.4, 0.4), "entropic": (3e-4, 0.2)}
@@ -69,7 +69,7 @@ _LIGHTER = 0.4
 """A fixture or a loose sensor adds to the heat capacity, and nothing takes from it: the prior is
 this much narrower below than above."""
 _OCV_LINE_V = 0.4
-_TEMPERATURES = ZERO_CELSIUS + np.arange(-30.0, 61.0, 5.0)
+_TEMPERATURES = read_only(ZERO_CELSIUS + np.arange(-30.0, 61.0, 5.0))
 
 
 class Unknowns:
