@@ -194,6 +194,12 @@ class Subsystem(Block):
         }
 
 
+def users_blocks(block: Block) -> list[Block]:
+    """The block, or those of its parts, whose class is not hotzone's."""
+    blocks = block.parts.values() if isinstance(block, Subsystem) else [block]
+    return [each for each in blocks if not type(each).__module__.startswith("hotzone.")]
+
+
 def _key(side: str, part: str, port: str) -> str:
     return f"{side}:{part}:{port.replace('/', ':')}"
 

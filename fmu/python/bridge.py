@@ -73,6 +73,8 @@ def _run(
             del _instances[component]
         case "GetRealStatus":
             _at(taken, c_double).value = instance.now
+        case "SetFMUstate":
+            return instance.restore(_states.get(given, {}))
         case _:
             _on_state(instance, function, given, count, taken)
     return None
@@ -100,8 +102,6 @@ def _on_state(instance: BlockInstance, function: str, given: int, size: int, tak
             handle, saved = _at(taken, c_void_p), instance.save()
             handle.value = handle.value if handle.value in _states else next(_handles)
             _states[handle.value] = saved
-        case "SetFMUstate":
-            instance.restore(_states.get(given, {}))
         case "FreeFMUstate" if taken:
             _states.pop(_at(taken, c_void_p).value, None)
             _at(taken, c_void_p).value = None

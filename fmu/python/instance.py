@@ -2,6 +2,7 @@
 
 import io
 import math
+import uuid
 import zipfile
 from collections.abc import Callable, Mapping, Sequence
 from copy import deepcopy
@@ -17,12 +18,14 @@ from numpy.typing import NDArray
 from hotzone.blocks.checks import InputError, require
 from hotzone.blocks.core import TIME_TOLERANCE, ZERO_CELSIUS, Array, Block, Port, Signals, State
 from hotzone.fmu.models import model_of, variables_of
+from hotzone.fmu.subsystem import users_blocks
 from hotzone.fmu.variables import COLDEST, VALIDITY_SUFFIX, Type, offsets
 
 _MAX_INNER_STEPS = 1e8
 _SAMPLES_AT_ONCE = 4096
 _LONGEST_TRIAL = 1.0
 _SINGLE_EPSILON = 2.0**-23
+_MOST_CHECKPOINTS = 256
 
 
 class _Mode(IntEnum):
@@ -62,6 +65,7 @@ class BlockInstance:
         self._tuned_for: Array | None = None
         self._trial: _Trial | None = None
         self._outputs_are_current = False
+        self._checkpoints: dict[str, tuple[Block, list[Callable[[], None] | None]]] = {}
 
     def set_experiment(self, start: float, stop: float) -> None:
         self._require_mode("set the start time", _Mode.before_initialisation)
@@ -155,6 +159,7 @@ class BlockInstance:
         times = [self.start_time, self.stop_time, self.now, self.drift]
         return {f"block.{name}": value for name, value in self.block.save().items()} | {
             "token": np.array(self.token),
+            "checkpoint": np.array(self._keep_attributes()),
             "times": np.array(times),
             "counts": np.array([self.samples_taken, self.mode, self.is_double]),
             "shown": self.shown.copy(),
@@ -165,8 +170,14 @@ class BlockInstance:
         is_own = str(saved.get("token")) == self.token
         require(is_own, "the state is damaged, or comes from another FMU")
 
-    def restore(self, saved: State) -> None:
+    def restore(self, saved: State) -> str | None:
+        """Returns a warning if the attributes of a user's block could not go back too."""
         self.require_own(saved)
+        block, ways_back = self._checkpoints.get(str(saved.get("checkpoint")), (None, [None]))
+        for go_back in filter(None, ways_back):
+            go_back()
+        if block is not None and users_blocks(block) == [block]:
+            self.block = block  # a trial's copy may have taken its place
         self.start_time, self.stop_time, self.now, self.drift = saved["times"].tolist()
         self.shown, self.held = saved["shown"].copy(), saved["held"].copy()
         self._forget_outputs()
@@ -175,6 +186,20 @@ class BlockInstance:
         self.samples_taken, mode, is_double = saved["counts"].tolist()
         self.mode, self.is_double = _Mode(mode), bool(is_double)
         self.block.restore({k[6:]: v for k, v in saved.items() if k.startswith("block.")})
+        if all(ways_back) or not users_blocks(self.block):
+            return None
+        names = ", ".join(type(each).__name__ for each in users_blocks(self.block))
+        return f"only `state` was restored: any memory in other attributes of {names} is as it was"
+
+    def _keep_attributes(self) -> str:
+        """They can be any objects, so they stay here, and a saved state holds only their key."""
+        if not (blocks := users_blocks(self.block)):
+            return ""
+        key = uuid.uuid4().hex
+        self._checkpoints[key] = self.block, [block.checkpoint() for block in blocks]
+        if len(self._checkpoints) > _MOST_CHECKPOINTS:
+            del self._checkpoints[next(iter(self._checkpoints))]
+        return key
 
     def _require_mode(self, action: str, *modes: _Mode) -> None:
         if self.mode not in modes:
@@ -235,7 +260,7 @@ class BlockInstance:
         dt, block = self.period or min(self.likely_step, _LONGEST_TRIAL), self.block
         if type(block).output is not Block.output:
             return block.output(t, **{port.name: self._input(port) for port in block.inputs})
-        if block.can_restore and type(block).__module__.startswith("hotzone."):
+        if block.can_restore and not users_blocks(block):
             with block.trial():
                 outputs = self._advance(block, np.array([t]), dt)
                 self._trial = _Trial(dt, outputs, partial(block.restore, block.save()))

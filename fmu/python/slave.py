@@ -112,7 +112,8 @@ class BlockSlave(Fmi2Slave):  # type: ignore[misc]
         return self._guarded(self.instance.save)
 
     def _set_fmu_state(self, state: State) -> None:
-        self._guarded(self.instance.restore, state)
+        if warning := self._guarded(self.instance.restore, state):
+            self.log(warning, Fmi2Status.warning)
 
     # No exception can be made up for from these, so bad bytes fail only when they are set.
     _fmu_state_to_bytes = staticmethod(state_bytes)

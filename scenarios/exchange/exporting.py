@@ -63,7 +63,8 @@ def export(
         if per_cell:
             if scenario.duration_s is None:
                 raise InputError("duration_s: is missing; the cells' step is measured over the run")
-            coupling = measure_coupling(diagram, scenario.duration_s, step, _half(progress, 0))
+            tried = assemble(scenario).diagram  # a run moves the attributes of users' blocks
+            coupling = measure_coupling(tried, scenario.duration_s, step, _half(progress, 0))
             accurate_step, progress = coupling.accurate_step, _half(progress, 1)
             diagram = split_pack(diagram, accurate_step)
             options = replace(options, experiment=Experiment(coupling.step, scenario.duration_s))

@@ -8,7 +8,7 @@ from hotzone.fmu.wires import Terminal
 from hotzone.scenarios.engine.diagram import End, Wire
 from hotzone.scenarios.runs.rig import Rig
 
-_OF_THE_PLANT = ("voltage", "soc", "delivered_current", "mean_temperature")
+_OF_THE_PLANT = ("voltage", "soc", "delivered_current", "mean_temperature", "runaway")
 
 
 def whole_system(rig: Rig) -> Block:

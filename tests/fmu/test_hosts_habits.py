@@ -45,7 +45,7 @@ def read(session, name):
 
 @contextmanager
 def refused(session, message):
-    """With the status Error, after which the standard lets a host go on."""
+    """With the status Error. Fatal would forbid any further call, to any instance."""
     with pytest.raises(fmpy.fmi1.FMICallException) as caught:
         yield
     assert caught.value.status == ERROR
@@ -206,6 +206,21 @@ def test_reading_the_outputs_does_not_move_a_blocks_attributes(tmp_path):
     export_block(Counter(), tmp_path / "counter.fmu")
     found = ImportedFmu(tmp_path / "counter.fmu").span([0, 1, 3, 6], [1, 2, 3, 4])
     assert found["count"].tolist() == [1, 2, 3, 4]
+
+
+def test_a_rollback_brings_back_a_blocks_attributes_or_warns(tmp_path):
+    export_block(Counter(), tmp_path / "counter.fmu")
+    first, other = started(tmp_path / "counter.fmu"), started(tmp_path / "counter.fmu")
+    first.step(0, 1)
+    saved = first.save()
+    for _ in range(3):
+        for t in (1, 2):
+            assert read(first, "count") == t + 1
+            first.step(t, 1)
+        first.restore(saved)
+    assert not first.messages
+    other.restore(saved)
+    assert "only `state` was restored" in other.messages[-1]
 
 
 def test_without_a_compiler_pythonfmus_library_stands_in(monkeypatch, tmp_path):

@@ -4,6 +4,7 @@ import fmpy
 import numpy as np
 import pytest
 from fmpy.validation import validate_fmu
+from fmu_agreement import assert_agrees
 from fmu_cases import FLAVOURS, needs_compiler
 
 from hotzone.fmu import ImportedFmu, export_block
@@ -25,6 +26,14 @@ AWKWARD = {
     "protection": {"delay_s": 0.75},
 }
 """Two rates, jumps between the samples, a lost reading and a closed loop."""
+SHORTED_PACK = {
+    "duration_s": 1500,
+    "sample_time_s": 2,
+    "pack": {"series": 6},
+    "load": {"c_rate": 0.5},
+    "faults": [{"cell": 4, "node": 18, "resistance_ohm": 2, "start_s": 600}],
+    "voltages": {},
+}
 OWN_BLOCK = """
 from hotzone.blocks import Block, Port
 
@@ -35,6 +44,10 @@ class Heater(Block):
     def step(self, t, dt):
         self.calls += 1
         return {"watts": self.calls / 10}
+
+class HalfDeclared(Heater):
+    def initial_state(self):
+        return {"unused": 0.0}
 """
 
 
@@ -73,6 +86,14 @@ def test_the_system_alarms_in_fmpy_when_run_does(kind, fmi, mode, tmp_path):
     assert rows["time"][alarms[:, 1].argmax()] == pytest.approx(expected, abs=1e-6)
 
 
+@needs_compiler
+def test_the_usual_build_gives_the_same_numbers(tmp_path, monkeypatch):
+    """The other tests take a quicker one."""
+    monkeypatch.delenv("CC", raising=False)
+    scenario = load("hot-spot", AWKWARD)
+    assert_runs_alike(exported(whole_system(assemble(scenario)), tmp_path), scenario)
+
+
 @pytest.mark.parametrize("flavour", FLAVOURS)
 def test_the_system_cuts_its_steps_as_the_runner_does(flavour, tmp_path):
     scenario = load("hot-spot", AWKWARD)
@@ -84,11 +105,30 @@ def test_the_system_cuts_its_steps_as_the_runner_does(flavour, tmp_path):
 
 
 @needs_compiler
-def test_the_system_of_a_pack(tmp_path):
-    scenario = load("module-12", {"duration_s": 160})
-    assert assert_runs_alike(exported(whole_system(assemble(scenario)), tmp_path), scenario)[
-        "alarm"
-    ].any()
+@pytest.mark.parametrize(
+    ("name", "changes", "raised"),
+    [
+        ("module-12", {"duration_s": 160}, {"alarm"}),
+        ("runaway", {"duration_s": 810, "sample_time_s": 1}, {"alarm", "runaway"}),
+        ("fast-charge", {"sample_time_s": 2}, set()),
+    ],
+)
+def test_the_systems_of_other_built_ins(name, changes, raised, tmp_path):
+    scenario = load(name, changes)
+    found = assert_runs_alike(exported(whole_system(assemble(scenario)), tmp_path), scenario)
+    assert {flag for flag in ("alarm", "runaway") if np.any(found.get(flag))} == raised
+
+
+@needs_compiler
+@pytest.mark.parametrize("mode", ["ModelExchange", "CoSimulation"])
+def test_the_system_shows_the_alarms_that_come_from_voltages(mode, tmp_path):
+    scenario = load(SHORTED_PACK)
+    path = exported(whole_system(assemble(scenario)), tmp_path)
+    rows = fmpy.simulate_fmu(path, fmi_type=mode, stop_time=scenario.duration_s, output_interval=2)
+    names = [name for name in rows.dtype.names if "_alarm" in name and rows[name].any()]
+    (alarm,) = (each for each in run(scenario).summary["alarms"] if each["kind"] == "short")
+    assert names == [f"voltages_short_alarm[{alarm['cell']}]"]
+    assert rows["time"][rows[names[0]].argmax()] == pytest.approx(alarm["time_s"], abs=1e-6)
 
 
 @pytest.mark.parametrize("flavour", FLAVOURS)
@@ -101,16 +141,42 @@ def test_the_parts_parameters_can_be_set(flavour, tmp_path):
     assert found["alarm"].any(axis=0).tolist() == [False, True]
 
 
-@needs_compiler
-def test_a_system_with_an_own_block_falls_back_to_python(tmp_path, monkeypatch):
+@pytest.fixture
+def heater(tmp_path, monkeypatch):
+    """heater(port) is the table of a block that counts its steps in a plain attribute."""
     (tmp_path / "joined_heater.py").write_text(OWN_BLOCK)
     monkeypatch.syspath_prepend(tmp_path)
-    own = {
-        "name": "heater",
-        "type": "joined_heater:Heater",
-        "outputs": {"watts": "cell.external_power"},
-    }
-    scenario = load("hot-spot", {"duration_s": 3, "blocks": [own]})
+    return lambda port, kind="Heater": [
+        {"name": "heater", "type": f"joined_heater:{kind}", "outputs": {"watts": port}}
+    ]
+
+
+@needs_compiler
+def test_a_replay_of_its_fmu_does_not_advance_a_blocks_attributes_twice(heater):
+    changes = {"blocks": heater("cell.external_power", "HalfDeclared"), "sample_time_s": 1}
+    scenario = load("hot-spot", changes | {"duration_s": 140, "protection": {}})
+    assert assert_agrees(scenario, "auto").summary["events"]
+
+
+def test_a_rollback_of_the_system_brings_back_its_blocks_attributes(heater, tmp_path):
+    scenario = load("hot-spot", {"blocks": heater("cell.external_power", "HalfDeclared")})
+    fmu = ImportedFmu(exported(whole_system(assemble(scenario)), tmp_path, ("python", 2)))
+    fmu.step(0, 0.1)
+    with fmu.trial():
+        first = fmu.span([0.1, 1], 0.9)["mean_temperature"]
+    np.testing.assert_array_equal(fmu.span([0.1, 1], 0.9)["mean_temperature"], first)
+
+
+@needs_compiler
+def test_measuring_the_cells_step_leaves_the_exported_blocks_unmoved(heater, tmp_path):
+    case = {"duration_s": 3, "pack": {"series": 2}, "blocks": heater("pack.external_power[1]")}
+    export(load(case), tmp_path, cross=False, per_cell=True)
+    assert ImportedFmu(tmp_path / "heater.fmu").step(0, 0.1) == {"watts": 0.1}
+
+
+@needs_compiler
+def test_a_system_with_an_own_block_falls_back_to_python(heater, tmp_path):
+    scenario = load("hot-spot", {"duration_s": 3, "blocks": heater("cell.external_power")})
     fmus = {fmu["file"]: fmu for fmu in export(scenario, tmp_path, cross=False)["fmus"]}
     assert fmus["system.fmu"]["reason"] == "Heater has no native model"
     assert fmus["detector.fmu"]["backend"] == "native"
