@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -6,6 +7,9 @@ import pytest
 # Tests run side by side, and the matrices are small.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# FMUs build several times as fast, and give the same numbers. One test takes the usual build.
+if shutil.which("cc"):
+    os.environ.setdefault("CC", "cc -O1")
 
 from hypothesis import settings
 

@@ -19,7 +19,7 @@ from hotzone.blocks.checks import InputError
 from hotzone.fmu.native.sources import kind_name, source_paths
 
 # Without fused multiply-adds, every processor rounds alike.
-_FLAGS = ("-std=c99", "-O3", "-g0", "-ffp-contract=off", "-fvisibility=hidden")
+_FLAGS = ("-std=c99", "-g0", "-ffp-contract=off", "-fvisibility=hidden")
 _ZIG_TARGETS = {
     "x86_64-linux": "x86_64-linux-gnu.2.17",
     "x86_64-windows": "x86_64-windows-gnu",
@@ -149,6 +149,8 @@ def _build(
 ) -> bytes:
     folders = dict.fromkeys([*(path.parent for path in source_paths().values()), fmi_headers()])
     flags = [*_FLAGS, *["-fPIC"] * (compiler.system != "windows"), *(f"-I{x}" for x in folders)]
+    if not any(word.startswith("-O") for word in compiler.command):
+        flags.append("-O3")
     command = [*compiler.command, *flags, *arguments, "-o", output]
     with tempfile.TemporaryDirectory(prefix="hotzone-") as folder:
         for name, content in files.items():

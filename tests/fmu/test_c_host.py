@@ -20,7 +20,7 @@ pytestmark = [needs_compiler, pytest.mark.skipif(sys.platform != "linux", reason
 
 def compile_sanitised(source, target, *flags):
     checks = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
-    strict = ["-std=c99", "-Wall", "-Wextra", "-Wno-unused-parameter", "-Werror"]
+    strict = ["-O0", "-std=c99", "-Wall", "-Wextra", "-Wno-unused-parameter", "-Werror"]
     command = [*system_compiler().command, *checks, *strict, f"-I{fmi_headers()}"]
     subprocess.run([*command, source, "-o", target, *flags], check=True)
     return target

@@ -40,7 +40,13 @@ def hot_spot(tmp_path_factory):
 
 
 def cc(*arguments, headers=None):
-    command = [*system_compiler().command, *STRICT, f"-I{headers or fmi_headers()}", *arguments]
+    command = [
+        *system_compiler().command,
+        "-O0",
+        *STRICT,
+        f"-I{headers or fmi_headers()}",
+        *arguments,
+    ]
     subprocess.run(command, check=True)
 
 

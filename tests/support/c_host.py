@@ -20,6 +20,7 @@ DRIVES = {
     "face_cell": ("front_temperature", 300.0, "temperature"),
     "bus": ("current", 20.0, "cell_current"),
     "channel": ("edge_temperature", 300.0, "coolant_temperature"),
+    "system": (None, 0.0, "reading"),
 }
 """The input that the host drives, its first value, and the output that it reads."""
 

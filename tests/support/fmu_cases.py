@@ -30,6 +30,9 @@ from hotzone.blocks.sources.faults import Fault, FaultInjector
 from hotzone.blocks.sources.profiles import CurrentProfile
 from hotzone.blocks.sources.waveform import Waveform
 from hotzone.fmu.native.compilers import system_compiler
+from hotzone.scenarios import load as load_scenario
+from hotzone.scenarios.exchange.joined import whole_system
+from hotzone.scenarios.runs.assembly import assemble
 
 needs_compiler = pytest.mark.skipif(system_compiler() is None, reason="needs a C compiler")
 FLAVOURS = [
@@ -177,11 +180,30 @@ def channel():
     return CoolantChannel(pack(), pack().stack.coolant)
 
 
+def system():
+    """It holds the models that have no case of their own: meters, voltages and reactions."""
+    scenario = {
+        "duration_s": 10,
+        "cell": {"grid": [2, 3]},
+        "plant": {"self_heating": True},
+        "pack": {"series": 5},
+        "load": {"steps": [{"c_rate": 2, "duration_s": 3}, {"power_W": 50, "duration_s": 9}]},
+        "sensors": {"nodes": [1, 6]},
+        "faults": [{"cell": 2, "node": 3, "resistance_ohm": 1, "start_s": 1.03}],
+        "voltages": {},
+        "protection": {},
+    }
+    return whole_system(assemble(load_scenario(scenario)))
+
+
 _OF_A_CELL = (cell, sensors, zone_filter, load, faults, protection)
 _OF_A_PACK = (pack, pack_faults, pack_sensors, pack_filters, face_cell, bus, channel)
 BLOCKS = {make.__name__: make for make in _OF_A_CELL + _OF_A_PACK}
-NATIVE_BLOCKS = BLOCKS | {"likelihood": lambda: LikelihoodDetector(CELL, LAYOUT, noise_std=0.03)}
-"""The likelihood detector needs minutes of input to show its outputs, so it has its own tests."""
+NATIVE_BLOCKS = BLOCKS | {
+    "likelihood": lambda: LikelihoodDetector(CELL, LAYOUT, noise_std=0.03),
+    "system": system,
+}
+"""These two need minutes of input to show their outputs, so they have their own tests."""
 
 
 def inputs_for(name, t):

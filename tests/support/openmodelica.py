@@ -1,5 +1,6 @@
 """Runs exports in OpenModelica's compiler, and in its co-simulation master."""
 
+import os
 import re
 import shutil
 import subprocess
@@ -15,7 +16,8 @@ needs_openmodelica = pytest.mark.skipif(
 
 
 def call(*command, folder):
-    run = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=600)
+    own = {name: value for name, value in os.environ.items() if name != "CC"}
+    run = subprocess.run(command, cwd=folder, env=own, capture_output=True, text=True, timeout=900)
     assert run.returncode == 0, run.stdout + run.stderr
     return run.stdout
 

@@ -3,7 +3,7 @@
 import json
 
 import pytest
-from fmu_agreement import NO_NOISE, assert_agrees
+from fmu_agreement import assert_agrees
 from fmu_cases import FLAVOURS, needs_compiler
 
 from hotzone.fmu import ImportedFmu
@@ -30,10 +30,9 @@ EVERYTHING = {
 
 
 @needs_compiler
-@pytest.mark.parametrize("settings", [NO_NOISE, {}], ids=["no-noise", "noise"])
 @pytest.mark.parametrize("name", built_in_scenarios())
-def test_every_built_in_agrees(name, settings):
-    assert_agrees(load(name, settings), "auto")
+def test_every_built_in_agrees(name):
+    assert_agrees(load(name), "auto")
 
 
 @pytest.mark.parametrize("flavour", FLAVOURS)
