@@ -35,7 +35,8 @@ def test_a_healthy_day_is_silent_but_not_deaf():
 
 @pytest.mark.parametrize(
     ("day", "group", "ohms", "start", "delay"),
-    [("soft", 7, 100, 7000, 1800), ("hard", 6, 10, 15000, 120)],
+    # The soft one is a slow case: its group is 2% low, at a bend in the OCV.
+    [("soft", 7, 100, 7000, 5400), ("hard", 6, 10, 15000, 120)],
 )
 def test_a_short_is_named_with_intervals_that_hold_the_truth(day, group, ohms, start, delay):
     found = watch(*arrays(day, every=1))

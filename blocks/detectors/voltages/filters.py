@@ -10,7 +10,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from hotzone.blocks.core import Array, State
+from hotzone.blocks.core import Array, State, read_only
 from hotzone.blocks.detectors.voltages.settings import Groups, VoltageSettings
 from hotzone.blocks.detectors.voltages.typical import IDLE_RATE, POLARISATION, Typical
 from hotzone.blocks.detectors.voltages.windows import Window
@@ -44,10 +44,10 @@ LEAK_CHANGE, YOUNGEST_LEAK = 0.03, 3600.0
 LEAK_PAUSES = 0.5
 """The relative doubt in what a short drains between two windows."""
 LEARNING_WINDOWS = 5
-EMPTY, NEAR = 0.1, 0.03
-"""A state of charge, and volts."""
+EMPTY, EMPTY_DOUBT, NEAR = 0.1, 0.02, 0.03
+"""Two states of charge, and volts."""
 
-_DIAGONAL = np.diag_indices(STATES)
+_DIAGONAL = (read_only(np.arange(STATES)),) * 2
 
 
 def initial_state(count: int) -> State:
@@ -163,8 +163,10 @@ def emptied(state: State, groups: Groups, window: Window, typical: Typical) -> N
     x, (socs, volts, _) = state["estimate"], groups.tables
     read = typical.ocv + window.difference + window.current * x[RESISTANCE]
     flat = (x[LEAK] != 0) & (read < np.interp(EMPTY, socs, volts))
-    x[CHARGE, flat] = EMPTY - typical.soc - (typical.soc - 0.5) * x[CAPACITY, flat]
-    state["columns"][CHARGE, CHARGE, flat] += EMPTY**2
+    left = typical.soc + x[CHARGE] + (typical.soc - 0.5) * x[CAPACITY]
+    x[CHARGE] += flat * (np.clip(left, 0.0, EMPTY) - left)
+    variance = state["columns"][CHARGE, CHARGE]
+    np.maximum(variance, flat * EMPTY_DOUBT**2, out=variance)
     return np.asarray(flat)
 
 

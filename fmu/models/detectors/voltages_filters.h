@@ -18,6 +18,7 @@ enum { LEARNING_WINDOWS = 5 };
 #define YOUNGEST_LEAK 3600.0
 #define LEAK_PAUSES 0.5
 #define EMPTY_SOC 0.1
+#define EMPTY_DOUBT 0.02
 #define NEAR_VOLTS 0.03
 #define CONNECTION_FLOOR 0.03
 #define BUMP 0.8
@@ -126,8 +127,9 @@ static void predict(Watch *w, const Window *window) {
 
 static void pass_over_if_emptied(const Watch *w, const Window *window, Group *group, Turn *turn) {
     if (!group->x[LEAK] || !(resting_voltage(window, group, turn) < look_up(w, EMPTY_SOC, w->socs, w->volts))) return;
-    group->x[CHARGE] = EMPTY_SOC - window->soc - (window->soc - 0.5) * group->x[CAPACITY];
-    group->columns[CHARGE][CHARGE] += square(EMPTY_SOC);
+    double left = window->soc + group->x[CHARGE] + (window->soc - 0.5) * group->x[CAPACITY];
+    group->x[CHARGE] += fmin(fmax(left, 0), EMPTY_SOC) - left;
+    group->columns[CHARGE][CHARGE] = fmax(group->columns[CHARGE][CHARGE], square(EMPTY_DOUBT));
     turn->used = 0;
 }
 

@@ -12,6 +12,7 @@ from hotzone.blocks.detectors.voltages.settings import Groups, VoltageSettings
 from hotzone.blocks.detectors.voltages.wires import OUTLIER
 from hotzone.scenarios.logs.module import ModuleRows
 
+DEAF_THRESHOLD = 1e9
 LARGEST_JUMP = 3e-3
 """Volts. A group that needs more than this to pass for healthy is not."""
 _SEARCHES = ((("wander", "shape_doubt"), 3), (("slope_doubt",), 2), (("resistance_doubt",), 1))
@@ -75,7 +76,7 @@ def needed_jumps(detector: VoltageDetector, run: ModuleRows, threshold: float) -
 
 def deaf(groups: Groups, settings: VoltageSettings) -> VoltageDetector:
     """A detector that weighs the evidence, and never acts on it."""
-    return VoltageDetector(groups, replace(settings, threshold=1e9))
+    return VoltageDetector(groups, replace(settings, threshold=DEAF_THRESHOLD))
 
 
 def _misfit(groups: Groups, settings: VoltageSettings, runs: Sequence[ModuleRows]) -> float:

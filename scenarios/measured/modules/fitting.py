@@ -151,7 +151,9 @@ def _calibrated(
     each = [detector.findings() for detector in detectors if detector.state["windows"]]
     require(each, "the logs are too brief to fit the group voltages")
     found = dict(each[-1])
-    found["weakest_short"] = np.max([one["weakest_short"] for one in each])
+    found["weakest_short"] = np.max([one["weakest_short"] for one in each]) * (
+        doubts.DEAF_THRESHOLD / settings.threshold
+    )
     for name in ("capacity", "resistance"):
         # Runs share their errors, so together they are no surer than the best of them.
         weights: Array = np.array([one[f"{name}_doubt"] for one in each]) ** -2

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hotzone.blocks.core import Array
+from hotzone.blocks.core import Array, Signals
 from hotzone.blocks.detectors.voltages import balancing
 from hotzone.blocks.detectors.voltages.detector import VoltageDetector
 from hotzone.scenarios.runs.detectors import Findings
@@ -24,13 +24,16 @@ def account(history: History, detector: VoltageDetector, parallel: int) -> Findi
     """The summary has one key, `voltages`."""
     if not history.latest:
         return Findings([], {}, warnings=["The group voltages are too few or brief to be judged."])
-    found, (time, soc, doubt, charge) = history.latest, history.frames()
+    time, soc, doubt, charge = history.frames()
+    # Where the groups have split into blocks, the median lies in the largest, unlike a mean.
+    charge -= np.median(charge, axis=1, keepdims=True)
+    found = history.latest | {"charge": charge[-1]}
     # Until the charge has moved, an imbalance can't be told from a difference in capacity.
     first = int(np.argmax(doubt <= _SETTLED * np.median(doubt)))
     drift, days = charge[-1] - charge[first], (time[-1] - time[first]) / DAY
     withdrawn = [e for e in history.episodes if _was_balancing(e, detector)]
     standing = [e for e in history.episodes if not _was_balancing(e, detector)]
-    explanations = _explanations(history, standing, withdrawn, drift, days)
+    explanations = _explanations(found, history.bled, standing, withdrawn, drift, days)
     labels: dict[int, list[str]] = {}
     for episode in standing:
         labels.setdefault(episode.group, []).append(episode.kind)
@@ -78,7 +81,7 @@ def in_time_order(times: list[float], details: dict[str, Any]) -> tuple[list[int
     return order, details | ({"likelihood_maps": maps} if maps else {})
 
 
-def differences(found: dict[str, Array], index: int) -> dict[str, float]:
+def differences(found: Signals, index: int) -> dict[str, float]:
     """A group against the typical one, with standard deviations."""
     values = {}
     for name, key, base in (
@@ -157,15 +160,20 @@ def _joined(episodes: list[Episode]) -> list[list[Episode]]:
 
 
 def _explanations(
-    history: History, standing: list[Episode], withdrawn: list[Episode], drift: Array, days: float
+    found: Signals,
+    bled: dict[int, list[float]],
+    standing: list[Episode],
+    withdrawn: list[Episode],
+    drift: Array,
+    days: float,
 ) -> list[dict[str, Any]]:
-    found, entries = history.latest, list[dict[str, Any]]()
+    entries: list[dict[str, Any]] = []
     faulty = np.isin(np.arange(len(drift)) + 1, [e.group for e in standing if e.kind != "sensor"])
     weak = _stands_out(-found["capacity"], found["capacity_doubt"], _WEAK_CAPACITY)
     weak |= _stands_out(found["resistance"], found["resistance_doubt"], _WEAK_RESISTANCE)
     for index in np.flatnonzero(weak & ~faulty).tolist():
         entries.append({"kind": "weak-cell", "groups": [index + 1]} | differences(found, index))
-    told = faulty | weak | np.isin(np.arange(len(drift)) + 1, [*history.bled])
+    told = faulty | weak | np.isin(np.arange(len(drift)) + 1, [*bled])
     for block in _blocks(np.where(told & ~faulty, 0.0, drift - np.median(drift))):
         if len(block := block[~faulty[block]]) >= _SMALLEST_BLOCK:
             rate = round(float(np.median(drift[block]) / days), 6)
@@ -177,12 +185,12 @@ def _explanations(
     if len(groups := np.flatnonzero(apart & ~told)):
         ends = [round(float(end(found["charge"][groups])), 4) for end in (np.min, np.max)]
         entries.append({"kind": "imbalance", "groups": (groups + 1).tolist(), "soc_offsets": ends})
-    if history.bled:
-        times = [time for both in history.bled.values() for time in both]
+    if bled:
+        times = [time for both in bled.values() for time in both]
         entries.append(
             {
                 "kind": "balancing",
-                "groups": sorted(history.bled),
+                "groups": sorted(bled),
                 "from_s": min(times),
                 "to_s": max(times),
             }

@@ -67,7 +67,7 @@ class History:
 
     def _frame(self) -> tuple[float, float, float, Array]:
         found = self.latest
-        doubt = float(np.median(found["charge_doubt"]))
+        doubt = float(np.sort(found["charge_doubt"])[len(found["charge"]) // 2])
         return self._time, float(found["soc"]), doubt, found["charge"]
 
 

@@ -108,7 +108,9 @@ def voltage_lines(summary: dict[str, Any]) -> list[str]:
     """What is odd but no short, and what the silence is worth."""
     if not (found := summary.get("voltages")):
         return []
-    lines = [f"No short: {explain(entry)}" for entry in found["explanations"]]
+    lines = [
+        f"Not a short: {text[0].lower()}{text[1:]}" for text in map(explain, found["explanations"])
+    ]
     if (more := len(lines) - _MOST_EXPLANATIONS) > 0:
         lines[_MOST_EXPLANATIONS:] = [f"{more} more explanations are in the summary."]
     return [

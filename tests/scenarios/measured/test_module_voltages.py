@@ -1,0 +1,121 @@
+"""Fitting and diagnosing a module or a car from its group voltages."""
+
+import json
+from functools import partial
+
+import cars
+import module_trial
+import numpy as np
+import pytest
+from voltage_cases import log
+
+from hotzone.blocks import InputError
+from hotzone.scenarios import diagnose, fit, load
+
+SETUP = {"cell": {"capacity_Ah": 10}, "pack": {"series": 12}}
+
+
+@pytest.fixture(scope="module")
+def fitted():
+    return fit(load(SETUP), log("healthy"))
+
+
+def explained(result):
+    return {(e["kind"], *e["groups"]) for e in result.summary["voltages"]["explanations"]}
+
+
+def test_the_fit_finds_each_group_and_says_what_it_could_not(fitted):
+    made = np.random.default_rng([0, 2]).normal(size=(5, 12))
+    capacity, resistance = (
+        np.array(f)
+        for f in (fitted.setup.pack.capacity_factors, fitted.setup.pack.resistance_factors)
+    )
+    assert np.std(capacity - 0.015 * made[0]) < 0.008
+    assert np.std(resistance - 0.05 * made[1]) < 0.02
+    volts = np.array(fitted.setup.cell.ocv_V)[:, 1]
+    soc = np.interp([3.7, 4.0], volts, np.linspace(0, 1, len(volts)))
+    true = np.interp([3.7, 4.0], module_trial.sloped(np.linspace(0, 1)), np.linspace(0, 1))
+    assert np.ptp(soc) == pytest.approx(np.ptp(true), rel=0.08)
+    assert 300 < fitted.summary["voltages"]["weakest_short_ohm"] < 3000
+    assert list(fitted.summary["voltages"]["not_found"]) == ["contact and thermal values"]
+
+
+def test_a_written_fit_names_a_short_and_ranks_it_first(fitted, tmp_path):
+    fitted.write(tmp_path / "fitted.toml")
+    result = diagnose(load(tmp_path / "fitted.toml"), log("soft"))
+    (alarm,) = result.summary["alarms"]
+    assert (alarm["kind"], alarm["cell"], alarm["cells"]) == ("short", 7, [7])
+    assert alarm["resistance_interval_ohm"][0] < 100 < alarm["resistance_interval_ohm"][1]
+    assert result.summary["voltages"]["groups"][0]["group"] == 7
+    result.write(tmp_path / "out")
+    assert json.loads((tmp_path / "out/summary.json").read_text())["alarms"] == [alarm]
+    assert "Short in group 7" in (tmp_path / "out/report.html").read_text()
+    again = diagnose(load(tmp_path / "out/scenario.toml"), tmp_path / "out/signals.csv")
+    assert again.summary["alarms"] == [alarm]
+
+
+def test_a_later_row_changes_no_earlier_alarm(fitted):
+    day = log("hard")
+    (whole,) = diagnose(fitted.setup, day).summary["alarms"]
+    cut = {name: values[day["time_s"] <= whole["time_s"]] for name, values in day.items()}
+    assert [a["time_s"] for a in diagnose(fitted.setup, cut).summary["alarms"]] == [whole["time_s"]]
+
+
+@pytest.mark.parametrize(
+    ("day", "expected"),
+    [
+        ("odd", {("weak-cell", 5), ("imbalance", 10)}),
+        ("balanced", {("balancing", 5, 9)}),
+        ("block", {("block-drift", 8, 9, 10, 11)}),
+    ],
+)
+def test_what_is_no_short_is_named(fitted, day, expected):
+    result = diagnose(fitted.setup, log(day))
+    assert result.summary["alarms"] == []
+    assert expected <= explained(result)
+
+
+def test_a_broken_wire_and_a_hot_probe_need_no_fit():
+    day = {name: values[:1200] for name, values in log("healthy").items()}
+    late = day["time_s"] > 6000
+    day["group_5_V"] += 0.1 * late
+    day["group_6_V"] -= 0.1 * late
+    day["sensor_2_C"] += 12 * late
+    result = diagnose(load(SETUP), day)
+    probe, wire = result.summary["alarms"]
+    assert (probe["kind"], probe["probe"], probe["cell"]) == ("hot-spot", 2, None)
+    assert (wire["kind"], wire["cells"]) == ("sensor", [5, 6])
+    assert ("sense-wire", 5, 6) in explained(result)
+    assert "Hot probe 2" in str(result)
+    assert "signals" in result.figures()
+
+
+def test_a_flat_curve_and_a_resting_log_say_what_cannot_be_found():
+    day = log("healthy")
+    noise = partial(np.random.default_rng(0).normal, 0, 1e-3, len(day["time_s"]))
+    flat = {
+        k: 3.28 + (v - 3.8) / 20 + noise() if k.startswith("group") else v for k, v in day.items()
+    }
+    on_flat = fit(load(SETUP), {name: values[:1500] for name, values in flat.items()})
+    assert "soft shorts" in on_flat.summary["voltages"]["not_found"]
+    assert "The OCV is flat" in str(diagnose(on_flat.setup, flat))
+    resting = fit(load(SETUP), {name: values[650:780] for name, values in day.items()})
+    assert {"OCV curve", "common resistance"} <= resting.summary["voltages"]["not_found"].keys()
+    assert resting.setup.pack.capacity_factors is None
+
+
+def test_wrong_counts_are_refused_with_both_numbers():
+    day = {name: values[:100] for name, values in log("healthy").items()}
+    with pytest.raises(InputError, match=r"12.*10|10.*12"):
+        diagnose(load(SETUP, {"pack.series": 10}), day)
+    three = {name: day[name] for name in list(day)[:5]}
+    with pytest.raises(InputError, match="With 3 in series"):
+        diagnose(load(SETUP, {"pack.series": 3}), three)
+
+
+def test_car_2_has_a_short_in_group_83_alone(shared_data):
+    whole, _ = cars.columns(shared_data, 2)
+    setup = fit(cars.setup(2), cars.until(whole, 30)).setup
+    alarms = diagnose(setup, whole).summary["alarms"]
+    assert {(alarm["kind"], alarm["cell"]) for alarm in alarms} == {("short", 83)}
+    assert alarms[0]["time_s"] < 92 * cars.DAY
