@@ -10,11 +10,9 @@ from hotzone.scenarios.engine.simulation import Progress
 from hotzone.scenarios.report.parts import Section, Table, Text
 from hotzone.scenarios.setup.layouts import mounted_places
 from hotzone.scenarios.setup.loading import load
-from hotzone.scenarios.setup.pack_layout import coverage_warnings, pack_layout
+from hotzone.scenarios.setup.pack_layout import coverage_warnings, describe_coverage, pack_layout
 from hotzone.scenarios.setup.pack_parameters import believed_pack, cells_with_sensors
 from hotzone.scenarios.setup.scenario import Scenario
-
-_MOST_LISTED = 30
 
 
 def place_pack(scenario: Scenario, count: int | None, progress: Progress | None) -> Placed:
@@ -43,7 +41,7 @@ def place_pack(scenario: Scenario, count: int | None, progress: Progress | None)
         "cell_groups": [list(group) for group in groups],
         "warnings": warnings + coverage_warnings(pack.cells, monitored),
     }
-    coverage = _coverage(pack.cells, monitored, max(map(len, groups)))
+    coverage = describe_coverage(pack.cells, monitored)
 
     def sections() -> list[Section]:
         rows = [[str(c), f"{g[0]} to {g[-1]}"] for c, g in zip(monitored, groups, strict=True)]
@@ -53,13 +51,3 @@ def place_pack(scenario: Scenario, count: int | None, progress: Progress | None)
 
     lines = [coverage, *placed.lines]
     return replace(placed, summary=summary, scenario=scenario, lines=lines, sections=sections)
-
-
-def _coverage(cells: int, monitored: tuple[int, ...], widest: int) -> str:
-    if len(monitored) == cells:
-        return "Every cell of the pack carries these sensors."
-    listed = ", ".join(map(str, monitored[:_MOST_LISTED])) + ", …" * (len(monitored) > _MOST_LISTED)
-    return (
-        f"These sensors are on {len(monitored)} of the {cells} cells: {listed}. "
-        f"An alarm names a group of up to {widest} cells."
-    )

@@ -8,7 +8,7 @@ from plotly.graph_objects import Figure
 from hotzone.blocks.cell.modes import Modes
 from hotzone.blocks.detectors.layout import SensorLayout
 from hotzone.scenarios.design.sensitivity import text
-from hotzone.scenarios.design.sensitivity.page import verdict_section, weakest_map
+from hotzone.scenarios.design.sensitivity.page import cell_sections, verdict_section, weakest_map
 from hotzone.scenarios.design.sensitivity.weakest import FaultMap
 from hotzone.scenarios.report.maps import COOL, cell_map
 from hotzone.scenarios.report.parts import Code, Plot, Section, Table, Text
@@ -40,6 +40,7 @@ def sensitivity_sections(
         Section(
             "Weakest fault found", [Plot("map", weakest_map(maps[-1], maps[-1:]))], narrow=True
         ),
+        *cell_sections(maps[-1].summary),
         Section(
             "What each added sensor gains",
             [Plot("counts", _counts(summary["by_count"])), Table(header, rows, caption)],
@@ -52,7 +53,7 @@ def sensitivity_sections(
 def _layout_sections(scenario: Scenario, layout: SensorLayout) -> list[Section]:
     sections = [Section("Zones", [Plot("zones", zone_map(layout))], narrow=True)]
     modes = Modes(scenario.cell_parameters())
-    if modes.rates.min() > 0:
+    if modes.rates.min() > 0 and scenario.pack is None:
         # Conduction is reciprocal: a watt at the sensor gives every node's gain to it.
         gains = modes.steady_rise(layout.weights)
         look: dict[str, Any] = {"layout": layout, "colours": COOL, "limits": (0.0, gains.max())}
@@ -80,5 +81,5 @@ def _counts(by_count: list[dict[str, Any]]) -> Figure:
         traces,
         height=280,
         xaxis={"title": {"text": "Sensors"}, "dtick": 1},
-        yaxis={"title": {"text": "Weakest fault found (W)"}, "type": "log", "dtick": 1},
+        yaxis={"title": {"text": "Weakest fault found (W)"}, "type": "log", "dtick": "D2"},
     )

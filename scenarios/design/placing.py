@@ -43,12 +43,6 @@ def place(
         objective == "sensitivity" or (within_s is None and start_s is None),
         "a time allowed and a fault's start are for the sensitivity objective only",
     )
-    if scenario.pack is not None:
-        require(
-            objective == "gain",
-            f"{scenario.source}: the {objective} objective is for one cell, not a [pack]",
-        )
-        return place_pack(scenario, sensors, progress)
-    if objective == "gain":
-        return place_for_gain(scenario, sensors, progress)
-    return place_for_sensitivity(scenario, sensors, within_s, start_s, progress)
+    if objective == "sensitivity":
+        return place_for_sensitivity(scenario, sensors, within_s, start_s, progress)
+    return (place_pack if scenario.pack else place_for_gain)(scenario, sensors, progress)

@@ -8,7 +8,7 @@ from hotzone.scenarios.setup.layouts import optimises_zones, sensor_layout
 from hotzone.scenarios.setup.pack_parameters import believed_pack
 from hotzone.scenarios.setup.scenario import Scenario
 
-_REACH = 2
+_REACH, _MOST_LISTED = 2, 30
 
 
 def pack_layout(scenario: Scenario) -> tuple[SensorLayout, list[str]]:
@@ -34,3 +34,13 @@ def coverage_warnings(cells: int, monitored: tuple[int, ...]) -> list[str]:
         f"Cell {cell} is {distance} cells from the nearest sensor. "
         f"A fault more than {_REACH} cells from one is found late, or not at all."
     ]
+
+
+def describe_coverage(cells: int, monitored: tuple[int, ...]) -> str:
+    if len(monitored) == cells:
+        return "Every cell of the pack carries these sensors."
+    listed = ", ".join(map(str, monitored[:_MOST_LISTED])) + ", …" * (len(monitored) > _MOST_LISTED)
+    return (
+        f"These sensors are on {len(monitored)} of the {cells} cells: {listed}. "
+        f"An alarm names a group of up to {max(map(len, watched_groups(cells, monitored)))} cells."
+    )

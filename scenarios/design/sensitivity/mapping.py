@@ -43,8 +43,15 @@ def detectability(
 
 
 def map_of(question: Question, scenario: Scenario) -> Detectability:
-    watts, grid = question.weakest(question.healthy), question.grid
+    of_cells = question.of_cells(question.healthy) if scenario.pack else None
+    watts = question.weakest(question.healthy) if of_cells is None else of_cells.watts.max(axis=0)
+    grid, cell, of_pack = question.grid, 1, {}
     healthy, warnings = question.healthy_run, question.warnings()
+    if of_cells is not None:
+        highest = of_cells.watts.max(axis=1)
+        cell = of_cells.cells[highest.argmax()] + 1
+        of_pack = {key: healthy.summary[key] for key in ("cells", "sensor_cells", "cell_groups")}
+        of_pack |= {"worst_cell": cell, "cells_W": _rounded(highest)[of_cells.kinds].tolist()}
     if alarms := healthy.summary["alarms"]:
         warnings.append(
             f"With no fault, this scenario raises an alarm at {alarms[0]['time_s']:g} s. "
@@ -62,7 +69,7 @@ def map_of(question: Question, scenario: Scenario) -> Detectability:
     worst, position = float(table.max()), places_mm[watts.argmax()].tolist()
     # The map is linear and the detector is not quite, so whole runs check its headline figure.
     trials = (float(f"{margin * worst:.3g}") for margin in _MARGINS if not blind)
-    confirmed = next((power for power in trials if question.is_found(position, power)), None)
+    confirmed = next((power for power in trials if question.is_found(position, power, cell)), None)
     if not blind and (confirmed is None or confirmed > 1.01 * _MARGINS[0] * worst):
         warnings.append(
             f"The map is too hopeful for this scenario: at its worst place, simulated runs miss "
@@ -77,6 +84,7 @@ def map_of(question: Question, scenario: Scenario) -> Detectability:
         "within_s": question.within_s,
         "worst_W": worst,
         "worst_position_mm": position,
+        **of_pack,
         "confirmed_W": confirmed,
         "median_W": float(_rounded(np.median(watts, keepdims=True))[0]),
         "best_W": float(table.min()),
@@ -87,7 +95,7 @@ def map_of(question: Question, scenario: Scenario) -> Detectability:
         "weakest_W": table.tolist(),
         "warnings": warnings,
     }
-    return Detectability(summary, scenario, healthy.layout, grid, watts)
+    return Detectability(summary, scenario, healthy.layout, grid, watts, of_cells)
 
 
 def _rounded(watts: Array) -> Array:

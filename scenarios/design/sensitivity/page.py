@@ -12,6 +12,7 @@ from hotzone.scenarios.design.sensitivity.weakest import FaultMap
 from hotzone.scenarios.report.maps import Mark, cell_map
 from hotzone.scenarios.report.page import Page
 from hotzone.scenarios.report.parts import Code, Headline, Part, Plot, Section, Table, Text
+from hotzone.scenarios.report.style import QUIET, colour, new_figure
 from hotzone.scenarios.setup.loading import to_toml
 
 
@@ -26,10 +27,36 @@ def detectability_page(mapped: FaultMap) -> Page:
     sections = [
         verdict_section(text.findings(summary), summary["warnings"]),
         Section("Weakest fault found", [plot], narrow=True),
+        *cell_sections(summary),
         Section("At the nodes", [_nodes(mapped)]),
         Section("Scenario", [Text(how), Code(to_toml(scenario))], folded=True),
     ]
     return Page(scenario.name or "Scenario", sections, scenario.description or "", "Detectability")
+
+
+def cell_sections(summary: dict[str, Any]) -> list[Section]:
+    """For a pack."""
+    if "cells_W" not in summary:
+        return []
+    cells, watts = np.arange(1, summary["cells"] + 1), np.array(summary["cells_W"])
+    monitored = np.isin(cells, summary["sensor_cells"])
+    traces = [
+        {"type": "bar", "name": name, "x": cells[own], "y": watts[own], "marker": {"color": shade}}
+        | {"width": 0.8, "hovertemplate": "Cell %{x}: %{y:.3~r} W<extra></extra>"}
+        for name, own, shade in (
+            ("With sensors", monitored, colour(1)),
+            ("Without", ~monitored, QUIET),
+        )
+        if own.any()
+    ]
+    figure = new_figure(
+        traces,
+        height=280,
+        barmode="overlay",
+        xaxis={"title": {"text": "Cell"}} | ({"dtick": 1} if len(cells) <= 16 else {}),
+        yaxis={"title": {"text": "Weakest fault found (W)"}},
+    )
+    return [Section("Cell by cell", [Plot("cells", figure, "At each cell's own worst place.")])]
 
 
 def verdict_section(findings: Sequence[str], warnings: Sequence[str]) -> Section:

@@ -1,5 +1,6 @@
 """The job behind `hotzone place --objective sensitivity`."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -23,6 +24,7 @@ _WORST_OF_LIST = {
     "detector": ("threshold_K", "threshold_K_per_W"),
 }
 _OF_MOUNTED_SENSORS = ("sensors.names", "sensors.offset_K", "detector.sensor_offsets_K")
+_OF_A_PACK = ("cells", "sensor_cells", "cell_groups", "worst_cell", "cells_W")
 
 
 def place_for_sensitivity(
@@ -35,10 +37,11 @@ def place_for_sensitivity(
     alike, warnings = _with_sensors_alike(scenario)
     question, cell = Question.about(alike, within_s, start_s), scenario.cell_parameters()
     mounted = None if mounted_places(scenario) is None else sensor_layout(scenario, cell)[0]
+    weakest = _at_worst_cell(question) if scenario.pack else question.weakest
     with scenario.blaming("placement"):
         search = SensitivitySearch(
             cell,
-            lambda positions: question.weakest(_mounting(question.healthy, positions)),
+            lambda positions: weakest(_mounting(question.healthy, positions)),
             question.grid.positions,
             scenario.placement.forbidden_nodes,
         )
@@ -56,6 +59,7 @@ def place_for_sensitivity(
     summary |= {
         "objective_unit": "W",
         **{key: chosen.summary[key] for key in ("detector", "start_s", "within_s", "confirmed_W")},
+        **{key: chosen.summary[key] for key in _OF_A_PACK if scenario.pack},
         "by_count": [
             _step(each.summary, before) for each, before in zip(maps, [None, *maps], strict=False)
         ],
@@ -72,6 +76,20 @@ def place_for_sensitivity(
     lines = [*findings, "", *text.count_table(summary["by_count"]), ""]
     lines += text.node_table(chosen.summary, cell.grid)
     return Placed(summary, scenario, chosen.layout, lines, sections)
+
+
+def _at_worst_cell(question: Question) -> Callable[[Scenario], Array]:
+    """For a search: the first layout of each size gives the healthy run, and the cell to map."""
+    known: dict[int, tuple[Any, int]] = {}
+
+    def weakest(scenario: Scenario) -> Array:
+        if (count := scenario.sensors.how_many) not in known:
+            maps = question.of_cells(scenario, heard := question.listen(scenario))
+            known[count] = heard, maps.cells[np.log(maps.watts).mean(axis=1).argmax()]
+        heard, cell = known[count]
+        return np.asarray(question.of_cells(scenario, heard, [cell]).watts[0])
+
+    return weakest
 
 
 def _with_sensors_alike(scenario: Scenario) -> tuple[Scenario, list[str]]:

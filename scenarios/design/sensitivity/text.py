@@ -9,6 +9,7 @@ from hotzone.scenarios.design.sensitivity.weakest import OUT_OF_REACH_W
 from hotzone.scenarios.report.text import aligned
 from hotzone.scenarios.runs.verdict import seconds
 from hotzone.scenarios.setup.detector import KINDS
+from hotzone.scenarios.setup.pack_layout import describe_coverage
 
 _COLUMNS, _ROWS = 10, 20
 
@@ -26,12 +27,21 @@ def findings(summary: dict[str, Any]) -> list[str]:
     needs, within = KINDS[summary["detector"]].needs, seconds(summary["within_s"])
     x, y = summary["worst_position_mm"]
     power = summary["confirmed_W"]
-    checked = f" Simulated runs found {watts(power)} at the worst place." if power else ""
+    checked = f" Simulated runs found {_digits(power)} W at the worst place." if power else ""
+    where, of_pack = "", []
+    if cells := summary.get("cells_W"):
+        where = f" in cell {summary['worst_cell']}"
+        of_pack = [
+            f"  {describe_coverage(len(cells), tuple(summary['sensor_cells']))}",
+            f"  Each place counts in the cell that needs the most there. The best of the "
+            f"{len(cells)} cells needs {watts(min(cells))} at its own worst place.",
+        ]
     return [
         f"{needs} {watts(summary['worst_W'])} at the worst place, to find a lasting fault "
         f"within {within}.",
-        f"  The worst place is ({x:.4g}, {y:.4g}) mm. The median place needs "
+        f"  The worst place is ({x:.4g}, {y:.4g}) mm{where}. The median place needs "
         f"{watts(summary['median_W'])}, and the best {watts(summary['best_W'])}.",
+        *of_pack,
         f"  These faults start at {seconds(summary['start_s'])}, and are found in half of all "
         f"runs: leave a margin.{checked}",
     ]

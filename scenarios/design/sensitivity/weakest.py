@@ -1,8 +1,10 @@
 """The weakest lasting fault at each place, for a scenario's plant, load, sensors and detector.
 
-Each kind of detector has a module here, with `weakest` and `warnings`.
+Each kind of detector has a module here, with `weakest` and `warnings`, and for a pack `listen`,
+which runs it healthy, and `weakest_in_pack`.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
@@ -13,13 +15,18 @@ import numpy as np
 from hotzone.blocks.cell.grid import Grid
 from hotzone.blocks.checks import require
 from hotzone.blocks.core import Array
+from hotzone.blocks.detectability.pack import CellMaps
 from hotzone.blocks.detectability.response import FaultResponse, map_grid
 from hotzone.blocks.detectors.layout import SensorLayout
+from hotzone.blocks.pack.coverage import monitored_cells
+from hotzone.blocks.pack.parameters import PackParameters
 from hotzone.blocks.sensors import per_sensor
 from hotzone.scenarios.runs.result import Result
 from hotzone.scenarios.runs.running import run
 from hotzone.scenarios.setup.layouts import sensor_layout
 from hotzone.scenarios.setup.loading import load
+from hotzone.scenarios.setup.pack_layout import pack_layout
+from hotzone.scenarios.setup.pack_parameters import plant_pack
 from hotzone.scenarios.setup.scenario import Scenario
 
 DEFAULT_WITHIN_S, DEFAULT_START_S = 300.0, 400.0
@@ -38,11 +45,16 @@ class FaultMap:
     grid: Grid
     """The places of the map: the cell's nodes, and more between them."""
     weakest_W: Array
-    """At each node of `grid`."""
+    """At each node of `grid`. In a pack, of the cell that needs the most there."""
+    _of_cells: CellMaps | None = None
 
-    def at(self, x_mm: float, y_mm: float) -> float:
+    def at(self, x_mm: float, y_mm: float, cell: int | None = None) -> float:
         """The weakest fault at any position, in watts, between the nearest places of the map."""
-        return float(1 / (self.grid.weights((x_mm / 1e3, y_mm / 1e3)) @ (1 / self.weakest_W)))
+        watts, maps = self.weakest_W, self._of_cells
+        if cell is not None:
+            (cell,) = monitored_cells(1 if maps is None else len(maps.kinds), [cell])
+            watts = watts if maps is None else maps.watts[maps.kinds[cell - 1]]
+        return float(1 / (self.grid.weights((x_mm / 1e3, y_mm / 1e3)) @ (1 / watts)))
 
 
 @dataclass(frozen=True)
@@ -61,7 +73,6 @@ class Question:
         within_s = DEFAULT_WITHIN_S if within_s is None else within_s
         period = scenario.sensor_period
         with scenario.blaming():
-            require(scenario.pack is None, "the map is of one cell: remove [pack]")
             require(not scenario.fmu, "the map needs hotzone's own models: remove [[fmu]]")
             shortest = max(2.0, 2 * period)
             for name, value, low, high in (
@@ -107,9 +118,10 @@ class Question:
         warnings += self.healthy.detector.method.part_in(__package__).warnings(self)
         return [*warnings, *self.healthy_run.summary["warnings"]]
 
-    def is_found(self, position_mm: list[float], power_W: float) -> bool:
+    def is_found(self, position_mm: list[float], power_W: float, cell: int = 1) -> bool:
         """Whether most of three simulated runs find this fault in time."""
         fault = {"position_mm": position_mm, "power_W": power_W, "start_s": self.start_s}
+        fault["cell"] = cell
 
         def found(seed: int) -> bool:
             result = run(load(self.healthy, {"seed": seed, "faults": [fault]}))
@@ -120,6 +132,8 @@ class Question:
 
     def weakest(self, scenario: Scenario) -> Array:
         """Watts at each node of `grid`. `scenario` is the healthy one, with any sensors."""
+        if scenario.pack is not None:
+            return np.asarray(self.of_cells(scenario).watts.max(axis=0))
         with scenario.blaming():
             layout, _ = sensor_layout(scenario, scenario.cell_parameters())
             lag = per_sensor("lag_s", scenario.sensors.lag_s, len(layout.places))
@@ -127,3 +141,22 @@ class Question:
             own = scenario.detector.method.part_in(__package__)
             watts: Array = own.weakest(self, scenario, layout, response)
         return np.minimum(watts, OUT_OF_REACH_W)
+
+    def listen(self, scenario: Scenario) -> Any:
+        """What `of_cells` needs of a healthy pack. It changes little as the sensors move."""
+        with scenario.blaming():
+            return scenario.detector.method.part_in(__package__).listen(self, scenario)
+
+    def of_cells(self, scenario: Scenario, heard: Any = None, only: Sequence[int] = ()) -> CellMaps:
+        """Of a pack's cells of each kind, or `only` of some, counted from 0."""
+        heard, own = heard or self.listen(scenario), scenario.detector.method.part_in(__package__)
+        with scenario.blaming():
+            maps: CellMaps = own.weakest_in_pack(
+                self, scenario, pack_layout(scenario)[0], heard, only
+            )
+        return maps._replace(watts=np.minimum(maps.watts, OUT_OF_REACH_W))
+
+    def faults_in(self, scenario: Scenario) -> tuple[PackParameters, Array, Grid, float]:
+        """The plant, its sensors' lags, the faults' places, and the age up to which they count."""
+        lag = per_sensor("lag_s", scenario.sensors.lag_s, scenario.sensors.how_many)
+        return plant_pack(scenario), lag, self.grid, self.within_s + 2 * scenario.sample_time_s

@@ -116,7 +116,6 @@ def test_values_of_single_sensors_do_not_stop_a_new_count():
         ("detectability hot-spot --start -1", "expected 0 to 86400 seconds"),
         ("detectability hot-spot --set sample_time_s=1e-4", "2,000,000 samples"),
         ("detectability hot-spot --set plant.width_mm=50", "smaller than [cell]"),
-        ("detectability hot-spot --set pack.series=2", "remove [pack]"),
         ("detectability case-10", "alarm with no fault"),
         ("place case-10 --objective sensitivity", "alarm with no fault"),
         ("place hot-spot --objective best", "expected gain or sensitivity"),
