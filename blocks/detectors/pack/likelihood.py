@@ -104,7 +104,7 @@ class PackLikelihood(Block):
             self.patterns[-1] = _as_edge_heat(self.detector, pack.cold_plate.edge)
         # The first readings set each sensor's baseline, so their noise stays in the inflow.
         noise = math.hypot(self.detector.noise_std.max(), resolution / math.sqrt(12))
-        self._least_doubt = math.sqrt(6) * around.contact * noise * (sites > 1)
+        self._least_doubt = math.sqrt(6) * around.paths[1:-1].max(initial=0.0) * noise
         self.locator = None
         if pack.cells > 1:
             self.locator = StackLocator(around, self.detector.map_grid, self.detector.window, noise)

@@ -82,23 +82,20 @@ def _best_variance(
     healthy: Healthy, layout: SensorLayout, runs: list[tuple[Scenario, Measurements]]
 ) -> float:
     """The one that finds the weakest faults, over all places, in half the cell's cooling time."""
-    cell, usual_fault = (
-        healthy.setup.cell_parameters(),
-        _in_pack if healthy.setup.pack else _in_cell,
-    )
+    cell, is_pack = healthy.setup.cell_parameters(), healthy.setup.pack is not None
     within = min(cell.heat_capacity / heat_loss(cell) / 2, WITHIN_S)
     parts = [(setup, run.part(0, _TUNING_ROWS // len(runs))) for setup, run in runs]
     faults: dict[float, float] = {}
     with suppress(InputError):  # a filter that is too slow to be stable ends the search
-        for variance in _VARIANCES[_FIRST_IN_A_STACK if healthy.setup.pack else 0 :].tolist():
+        for variance in _VARIANCES[_FIRST_IN_A_STACK * is_pack :].tolist():
             setup = load(parts[-1][0], {"detector.own_variance_K2s": variance})
-            filters = filters_of_cell(setup, layout, setup.sample_time_s)
+            filters = [] if is_pack else filters_of_cell(setup, layout, setup.sample_time_s)
             if not any(block.margin and block.margin.decay < _QUICKEST for block in filters):
                 levels = _levels(healthy, layout, parts, variance)
-                room = np.tile(
-                    levels.base + levels.margin, (max(int(within / setup.sample_time_s), 2) + 1, 1)
-                )
-                faults[variance] = watts = math.exp(np.log(usual_fault(setup, layout, room)).mean())
+                samples = max(int(within / setup.sample_time_s), 2) + 1
+                room = np.tile(levels.base + levels.margin, (samples, 1))
+                each = (_in_pack if is_pack else _in_cell)(setup, layout, room)
+                faults[variance] = watts = math.exp(np.log(each).mean())
                 if watts * _WORTHWHILE > min(faults.values()):
                     break
     good = [key for key, watts in faults.items() if watts * _WORTHWHILE <= min(faults.values())]

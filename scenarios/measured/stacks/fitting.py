@@ -62,7 +62,10 @@ def identify_stack(
     )
     commons = [common_cell(setup, run) for run in runs]
     commons = [replace(run, readings=run.readings[:, columns]) for run in commons]
-    found = identify(lone, layout, commons, hold, progress, rough, stack)
+    # A stack loses its heat through the edges, and one sensor can't tell their loss from the
+    # conductivity that it is a multiple of.
+    unseen = ["conductivity_W_mK"] * (zones == 1 and pack.cells > 1)
+    found = identify(lone, layout, commons, [*hold, *unseen], progress, rough, stack)
 
     contact = found.values["contact_W_m2K"]
     fitted = stack.of(found.cell, 1.0)
@@ -71,6 +74,11 @@ def identify_stack(
     values = {_renumbered(key, columns): value for key, value in found.values.items()}
     noise = np.reshape(found.noise, (-1, zones)).max(axis=0).tolist()
     warnings = list(found.warnings)
+    if unseen and setup.cell.conductivity_W_mK is None:
+        warnings.append(
+            "One sensor on a cell doesn't show its conductivity, which stays at the preset's. "
+            "What is found far from a sensor depends on it: set cell.conductivity_W_mK, if known."
+        )
     if contact["held"] and pack.cells > 1 and "contact_W_m2K" not in hold:
         warnings.append(
             f"The runs don't show the contact between cells, which stays at {pack.contact:g} "
