@@ -9,7 +9,15 @@ from numpy.typing import NDArray
 from plotly.graph_objects import Figure
 
 from hotzone.blocks.core import Array
-from hotzone.scenarios.report.style import ALARM, FAULT, QUIET, literal, new_figure, translucent
+from hotzone.scenarios.report.style import (
+    ALARM,
+    FAULT,
+    INK,
+    QUIET,
+    literal,
+    new_figure,
+    translucent,
+)
 from hotzone.scenarios.report.thinning import envelope, extreme_rows, merged
 
 _PANEL_PX, _TITLE_PX, _MARGINS_PX = 112, 30, 76
@@ -49,7 +57,7 @@ class Band:
 class Span:
     """A shaded stretch of time. With no stop it lasts to the end."""
 
-    kind: Literal["fault", "alarm"]
+    kind: Literal["fault", "alarm", "runaway"]
     start_s: float
     stop_s: float | None
 
@@ -172,6 +180,7 @@ def _shading(
     low, high = limits
     # An alarm's strip is lower than a fault's, so that both show where they overlap.
     looks = {"fault": (FAULT, 0.13, high), "alarm": (ALARM, 0.13, high - 0.1 * (high - low))}
+    looks["runaway"] = (INK, 1.0, high)
     traces = []
     for kind, (colour, opacity, top) in looks.items():
         intervals = [

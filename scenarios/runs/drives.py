@@ -7,7 +7,7 @@ import numpy as np
 
 from hotzone.blocks.cell.grid import Grid
 from hotzone.blocks.checks import require
-from hotzone.blocks.core import Port
+from hotzone.blocks.core import ZERO_CELSIUS, Port
 from hotzone.blocks.detectors.layout import SensorLayout
 from hotzone.blocks.protection import Protection
 from hotzone.blocks.sources.faults import Fault
@@ -19,6 +19,7 @@ from hotzone.scenarios.engine.simulation import MAX_STEPS
 from hotzone.scenarios.runs.detectors import Detector
 from hotzone.scenarios.runs.scoring import Truth
 from hotzone.scenarios.setup.load import table_length
+from hotzone.scenarios.setup.pack_parameters import coolant_inlet
 from hotzone.scenarios.setup.scenario import Scenario
 
 _DEMANDS = {
@@ -64,7 +65,21 @@ def load_protocol(scenario: Scenario, capacity: float) -> Protocol | None:
         protocol = scenario.load.protocol(capacity)
         if protocol is not None:
             protocol.require_within(*_voltage_range(scenario))
+            _require_rests_to_end(protocol, scenario)
     return protocol
+
+
+def _require_rests_to_end(protocol: Protocol, scenario: Scenario) -> None:
+    if scenario.ambient_change_K is not None:
+        return
+    sink = coolant_inlet(scenario) if scenario.pack else scenario.ambient
+    for number, step in enumerate(protocol.steps, 1):
+        require(
+            any(step.inputs.values()) or step.until_temperature != sink,
+            f"step {number}: it can never end: a cell at rest only tends to the "
+            f"{sink - ZERO_CELSIUS:g} °C around it. Expected a little more, to cool down to, "
+            "or a little less, to warm up to",
+        )
 
 
 def _voltage_range(scenario: Scenario) -> tuple[float, float, str]:

@@ -7,6 +7,7 @@ import numpy as np
 from hotzone.blocks.core import Array
 from hotzone.scenarios.engine.trace import Trace
 from hotzone.scenarios.runs.rig import Rig
+from hotzone.scenarios.setup.load import CONDITIONS
 
 _MOST_CHANGES, _MOST_STEPS = 100, 1_000
 Event = dict[str, Any]
@@ -16,7 +17,7 @@ def load_events(rig: Rig, trace: Trace) -> tuple[list[Event], list[str]]:
     """The events in their order, and the warnings about them."""
     changes = _changes(rig, trace)
     events = sorted(changes[:_MOST_CHANGES] + _step_ends(rig, trace), key=lambda e: e["time_s"])
-    return events, _limit_warnings(rig, changes) + _unfinished(rig, trace)
+    return events, _limit_warnings(rig, changes) + _step_warnings(rig, trace)
 
 
 def step_column(rig: Rig, trace: Trace) -> dict[str, Array]:
@@ -78,11 +79,24 @@ def _limit_warnings(rig: Rig, changes: list[Event]) -> list[str]:
     return warnings
 
 
-def _unfinished(rig: Rig, trace: Trace) -> list[str]:
+def _step_warnings(rig: Rig, trace: Trace) -> list[str]:
+    """Where the steps may not have done what they were written for."""
     load, numbers = rig.scenario.load, step_column(rig, trace).get("load_step")
-    if numbers is None or load.steps is None or not numbers[-1]:
+    if numbers is None or load.steps is None:
         return []
-    has_cycled = load.repeat is True and trace[rig.reported["steps_done"]][-1] >= len(load.steps)
-    if has_cycled or load.steps[int(numbers[-1]) - 1].duration_s is not None:
-        return []
-    return [f"Step {numbers[-1]:g} of the load had not reached its end when the run ended."]
+    done, last = int(trace[rig.reported["steps_done"]][-1]), int(numbers[-1])
+    seen, warnings = np.bincount(numbers.astype(int), minlength=len(load.steps) + 1), []
+    passed = enumerate(load.steps[:done], 1)
+    if unseen := [n for n, step in passed if step.given(*CONDITIONS) and not seen[n]]:
+        others = f" (and {len(unseen) - 1} more)" * (len(unseen) > 1)
+        warnings.append(
+            f"Step {unseen[0]}{others} of the load shows in no sample: a condition or a limit "
+            "ended it as it began, or soon after."
+        )
+    if not last and done < (np.inf if load.repeat is True else load.repeat * len(load.steps)):
+        when = abs(round(trace.time[-1] - trace[rig.reported["step_time"]][-1], 3))
+        warnings.append(f"The load stopped repeating at {when:g} s: its steps took no time.")
+    has_cycled = load.repeat is True and done >= len(load.steps)
+    if last and not has_cycled and load.steps[last - 1].duration_s is None:
+        warnings.append(f"Step {last} of the load had not reached its end when the run ended.")
+    return warnings

@@ -50,10 +50,13 @@ def scored(
 
     onset = min((entry["onset_s"] for entry in runaway), default=np.inf)
     earned = [a.time_s for a in alarms if a.time_s >= onset and a.kind != "sensor"]
-    for fault in scores["faults"]:
+    heat_faults = (truth for truth in truths if truth.kind != "sensor")
+    for fault, truth in zip(scores["faults"], heat_faults, strict=True):
         found = [alarms[fault["alarm"] - 1].time_s] if fault["detected"] else []
         fault["warning_s"] = before(runaway[0], found[0]) if runaway and found else None
-        earned += found
+        # An alarm about another cell, or about a fault that was long over, warned of nothing.
+        if runaway and truth.cell == runaway[0]["cell"] and truth.stop_s + grace_s >= onset:
+            earned += found
     healthy = [alarm for alarm in alarms if alarm.time_s < onset]
     return scores | {
         "false_alarms": score(healthy, truths, grace_s)["false_alarms"],

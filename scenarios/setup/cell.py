@@ -122,6 +122,13 @@ class CellTable(Section):
         self.at_most_one(*EDGE_LOSS_KINDS)
         return self
 
+    @field_validator("self_heating", mode="before")
+    @classmethod
+    def _not_one_table(cls, given: Any) -> Any:
+        if isinstance(given, dict):
+            raise ValueError("expected true, or a list of reactions: [[plant.self_heating]]")
+        return given
+
     @field_validator(
         "ocv_V", "resistance_soc_factor", "entropic_V_K", "resistance_temperature_factor"
     )

@@ -1,7 +1,7 @@
 """The `[load]` and `[protection]` tables."""
 
 from functools import lru_cache
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 STEP_KINDS = ("c_rate", "current_A", "power_W", "voltage_V")
 LOAD_KINDS = (*STEP_KINDS, "profile", "steps", "file")
-_CONDITIONS = (
+CONDITIONS = (
     "until_voltage_V",
     "until_current_A",
     "until_c_rate",
@@ -66,8 +66,8 @@ class Step(Section):
         self.at_most_one("until_current_A", "until_c_rate")
         if not self.given(*STEP_KINDS):
             raise ValueError("expected current_A or c_rate (0 for a rest), power_W or voltage_V")
-        if not self.given("duration_s", *_CONDITIONS):
-            ends = ", ".join(_CONDITIONS)
+        if not self.given("duration_s", *CONDITIONS):
+            ends = ", ".join(CONDITIONS)
             raise ValueError(f"the step can never end: expected duration_s, or one of {ends}")
         return self
 
@@ -109,6 +109,13 @@ class LoadTable(LogTable):
     scale: Current = 1.0
     """Multiplies the load."""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _no_conditions(cls, data: Any) -> Any:
+        if isinstance(data, dict) and (stray := [key for key in CONDITIONS if key in data]):
+            raise ValueError(f"{stray[0]} ends a step: expected it inside steps = [{{ ... }}]")
+        return data
+
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
         self.at_most_one(*LOAD_KINDS)
@@ -126,7 +133,7 @@ class LoadTable(LogTable):
         if self.file is not None:
             return self.read().kind
         levels: list[Step] | list[LoadTable] = self.steps or [self]
-        if any(step.given("voltage_V", *_CONDITIONS) for step in self.steps or ()):
+        if any(step.given("voltage_V", *CONDITIONS) for step in self.steps or ()):
             return "protocol"
         if any(level.power_W is not None for level in levels):
             mixed = any(level.current_A or level.c_rate for level in levels)

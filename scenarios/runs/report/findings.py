@@ -30,16 +30,19 @@ def sensor_name(result: Record, number: int) -> str:
 def spans(
     result: Record, zones: Collection[int] | None = None, cell: int | None = None
 ) -> list[Span]:
-    """Faults and alarms: all of them, or those of some zones or one cell."""
+    """Faults, alarms and runaways: all of them, or those of some zones or one cell."""
 
     def belongs(item: dict[str, Any]) -> bool:
-        in_zone = zones is None or item["zone"] is None or item["zone"] in zones
+        in_zone = zones is None or item.get("zone") is None or item["zone"] in zones
         return in_zone and (cell is None or cell in (item.get("cells") or [item["cell"]]))
 
     summary = result.summary
     faults = [*summary.get("faults", ()), *summary.get("sensor_faults", ())]
-    return [Span("fault", f["start_s"], f.get("stop_s")) for f in faults if belongs(f)] + [
-        Span("alarm", a["time_s"], a["cleared_s"]) for a in summary["alarms"] if belongs(a)
+    runaways = [entry["time_s"] for entry in summary.get("runaway", ()) if belongs(entry)]
+    return [
+        *(Span("fault", f["start_s"], f.get("stop_s")) for f in faults if belongs(f)),
+        *(Span("alarm", a["time_s"], a["cleared_s"]) for a in summary["alarms"] if belongs(a)),
+        *(Span("runaway", time, time) for time in runaways),
     ]
 
 

@@ -61,6 +61,20 @@ def test_a_step_that_the_run_cuts_short_is_warned_of():
     assert warning.startswith("Step 1 of the load had not reached its end")
 
 
+@pytest.mark.parametrize("step", [{"c_rate": 1, "until_soc": 0.9}, {"until_temperature_C": 40}])
+def test_a_step_that_is_over_as_it_begins_is_warned_of(step):
+    steps = [{"c_rate": 1, "duration_s": 5}, {"c_rate": 0} | step, {"c_rate": 1, "duration_s": 0.1}]
+    (warning,) = run(scenario({"load.steps": steps})).summary["warnings"]
+    assert warning.startswith("Step 2 of the load shows in no sample")
+
+
+@pytest.mark.parametrize("repeat", [True, 5])
+def test_a_load_that_can_not_go_on_repeating_says_so(repeat):
+    asked = {"steps": [{"current_A": 18, "until_soc": 0.49}], "repeat": repeat}
+    (warning,) = run(scenario({"load": asked})).summary["warnings"]
+    assert warning.startswith("The load stopped repeating at 20 s")
+
+
 @pytest.mark.parametrize("form", ["steps", "file", "mixed"])
 def test_power_is_met_at_every_row(form, tmp_path):
     file = tmp_path / "drive.csv"
@@ -175,6 +189,9 @@ def test_the_written_results_run_again_and_can_be_diagnosed(tmp_path):
         ({"load.steps": [{"voltage_V": 4, "until_voltage_V": 4.1}]}, "step 1: .*never end"),
         ({"load.steps": [{"c_rate": 1, "until_current_A": 1}]}, "step 1: .*never end"),
         ({"load.steps": [{"c_rate": 0, "until_soc": 0.2}]}, "step 1: .*never end"),
+        ({"load.steps": [{"c_rate": 0, "until_temperature_C": 25}]}, "never end: .* the 25 °C"),
+        ({"load": {"c_rate": 1, "until_soc": 0.2}}, "load: until_soc ends a step"),
+        ({"plant.self_heating": REACTION}, "self_heating: expected true, or a list"),
         ({"load.steps": [{"voltage_V": 4.5, "duration_s": 1}]}, "load: step 1: .*4.2"),
         ({"load.steps": [{"c_rate": -1, "until_voltage_V": 4.5}]}, "load: step 1: .*4.2"),
         ({"load.steps": CC_CV, "pack.series": 3}, "load: step 1: .*12.6"),

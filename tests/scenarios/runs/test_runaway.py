@@ -146,6 +146,16 @@ def test_a_late_alarm_is_no_warning(hotzone):
     assert "with NO warning" in out
 
 
+@pytest.mark.parametrize("other", [{"duration_s": 10}, {"cell": 3}])
+def test_an_alarm_about_something_else_is_no_warning_of_the_runaway(other):
+    short = {"node": 18, "resistance_ohm": 0.1, "start_s": 200}
+    keys = {"duration_s": 240, "sample_time_s": 1, "pack.series": 3, "output.grace_s": 60}
+    summary = heated(keys | {"faults": [{"node": 7, "power_W": 8} | other, short]}).summary
+    (entry,), (earlier, cause) = summary["runaway"], summary["faults"]
+    assert earlier["warning_s"] > 200
+    assert 10 < entry["warning_s"] == cause["warning_s"] < 40
+
+
 def test_an_alarm_at_self_heating_is_not_false_though_no_fault_was_injected():
     keys = {"duration_s": 900, "sample_time_s": 1, "ambient_C": 130, "plant": INSULATED}
     summary = heated(keys).summary

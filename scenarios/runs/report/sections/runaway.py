@@ -22,6 +22,7 @@ def sections(result: Record) -> list[Section]:
     header = ["Cell", "Heats itself from (s)", "Runs away at (s)", "x, y (mm)", "Warning (s)"]
     caption = (
         "A cell has run away when its reactions would warm all of it by 1 K/s. "
-        "The warning counts from the first true alarm."
+        "The warning counts from the first alarm for a fault that acted on the first of these "
+        "cells as it began to heat itself, or else from the first alarm after that."
     )
     return [Section("Runaway", [Table(header, rows, caption)])]
