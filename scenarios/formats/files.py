@@ -38,10 +38,11 @@ def note_input(path: str | os.PathLike[str]) -> None:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
+def replacing(path: Path, *, is_ours: bool = False) -> Iterator[Path]:
     """Yield a temporary path beside `path`, and rename it into place if all goes well.
 
     What is there is kept under another name, unless we wrote it and it is no input.
+    `is_ours` vouches for that.
     """
     temporary = path.parent / f".{path.name}.{secrets.token_hex(4)}.tmp"
     try:
@@ -51,7 +52,7 @@ def replacing(path: Path) -> Iterator[Path]:
             yield temporary
             digest = _digest(temporary)
             _sign(temporary, digest)
-            if path.is_file():
+            if path.is_file() and not is_ours:
                 _make_way(path, digest)
             os.replace(temporary, path)
         finally:

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from hotzone.blocks.checks import require
 from hotzone.blocks.core import ZERO_CELSIUS, Array
+from hotzone.scenarios.formats.log_table import LogTable
 from hotzone.scenarios.logs.columns import Columns
 from hotzone.scenarios.logs.names import SCALES
 from hotzone.scenarios.logs.quality import count_of
@@ -28,6 +29,19 @@ class Channel:
     """The unit that the file's numbers are in."""
     time: Array | None = None
     """Its own clock's times, where it has one."""
+    index: int = 0
+    """Its place in the table, from 0."""
+
+
+def in_our_units(values: Array, quantity: Quantity, unit: str, keys: LogTable) -> Array:
+    """`values` may be overwritten."""
+    if quantity != "temperature":
+        values *= SCALES[unit]
+    elif unit != "C":
+        values = values - ZERO_CELSIUS if unit == "K" else (values - 32) / 1.8
+    if quantity == "temperature" and keys.temperature_offset_K:
+        values += keys.temperature_offset_K
+    return values
 
 
 class Channels:
@@ -61,18 +75,12 @@ class Channels:
         time = None if rows is self.main else rows.time
         if (empty := np.isnan(values)).all():
             self.note(column, "empty", "is empty")
-            return Channel(values, name, "", time)
+            return Channel(values, name, "", time, column)
         if empty.any():
             lacking, first = count_of(int(empty.sum()), "value"), rows.numbers[empty.argmax()]
             self.note(column, "values lacking", f"lacks {lacking}, first in row {first}")
         unit = self._unit(column, quantity, values)
-        if quantity != "temperature":
-            values *= SCALES[unit]
-        elif unit != "C":
-            values = values - ZERO_CELSIUS if unit == "K" else (values - 32) / 1.8
-        if quantity == "temperature" and self.keys.temperature_offset_K:
-            values += self.keys.temperature_offset_K
-        return Channel(values, name, unit, time)
+        return Channel(in_our_units(values, quantity, unit, self.keys), name, unit, time, column)
 
     def clear(self, column: int, channel: Channel, wild: NDArray[np.bool_], unit: str) -> None:
         if wild.any():

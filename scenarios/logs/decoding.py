@@ -35,7 +35,7 @@ def text_pieces(path: Path, encoding: str | None) -> Iterator[str]:
     try:
         with _open(path) as stream:
             data = stream.read(HEAD_BYTES)
-            decoder = _decoder(encoding or _encoding(data))
+            decoder = decoder_for(data, encoding)
             rest, first = "", True
             while data:
                 following = stream.read(PIECE_BYTES)
@@ -77,7 +77,8 @@ def _only_member(archive: zipfile.ZipFile) -> IO[bytes]:
         raise InputError("is an archive that is encrypted or of a rare kind: unpack it") from None
 
 
-def _decoder(encoding: str) -> io.IncrementalNewlineDecoder:
+def decoder_for(head: bytes, encoding: str | None) -> io.IncrementalNewlineDecoder:
+    encoding = encoding or _encoding(head)
     try:
         b"\n".decode(encoding, "replace")  # refuses codecs that are not text encodings
     except LookupError:

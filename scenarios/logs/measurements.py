@@ -75,31 +75,30 @@ def combine(
     sample_time: float | None,
     ambient: float | None,
     series: int | None = None,
+    axis: Axis | None = None,
 ) -> Measurements:
-    """`ambient` stands in where no log has one. The logs' temperatures are used up."""
+    """`ambient` stands in where no log has one. The logs' temperatures are used up.
+
+    With an `axis`, the logs are the latest rows of a run that is under way.
+    """
     joining.share_clock(logs)
     module, load = joining.groups_log(logs, series), joining.current_log(logs)
     warnings = [warning for log in logs for warning in log.warnings]
     thermometers = [at_own_pace(log, channel) for log, channel in _thermometers(logs, sensors)]
-    sensed = list({id(log): log for log, _ in thermometers}.values())
-    dt = sample_time or _natural_step(sensed, load)
-    start, stop = _span(sensed, load, dt, warnings)
-    count = int((stop - start) / dt + JITTER) + 1
-    # One stray time stamp must not ask for gigabytes.
-    width = sensors + len(module.groups if module else ())
-    most = min(max(20 * sum(log.rows for log in logs), 5_000_000), MAX_SAMPLES // width)
-    require(
-        2 <= count <= most,
-        f"{logs[0].path}: {stop - start:g} s at {dt:g} s a sample makes {count_of(count, 'sample')}"
-        f": expected 2 to {most:,}; check the time column, or set sensors.sample_time_s",
-    )
-    axis = Axis(start, dt, count)
+    is_whole = axis is None
+    if axis is None:
+        sensed = list({id(log): log for log, _ in thermometers}.values())
+        dt = sample_time or _natural_step(sensed, load)
+        width = sensors + len(module.groups if module else ())
+        axis = _axis(logs, *_span(sensed, load, dt, warnings), dt, width)
+    start, dt, count = axis.start, axis.dt, axis.count
     readings = np.empty((count, sensors), order="F")
     for index, (log, channel) in enumerate(thermometers):
         readings[:, index] = axis.readings(log, channel.values)
         channel.values = np.empty(0)
     readings += ZERO_CELSIUS
-    require(np.isfinite(readings).any(), f"{logs[0].path}: has no usable temperature")
+    is_usable = not is_whole or np.isfinite(readings).any()
+    require(is_usable, f"{logs[0].path}: has no usable temperature")
 
     current, gaps = held(0.0, count), np.empty((0, 2))
     if load:
@@ -126,6 +125,18 @@ def combine(
         tables=tuple(log.keys for log in logs),
         sensor_columns=tuple(channel.column for _, channel in thermometers),
     )
+
+
+def _axis(logs: list[Log], start: float, stop: float, dt: float, width: int) -> Axis:
+    count = int((stop - start) / dt + JITTER) + 1
+    # One stray time stamp must not ask for gigabytes.
+    most = min(max(20 * sum(log.rows for log in logs), 5_000_000), MAX_SAMPLES // width)
+    require(
+        2 <= count <= most,
+        f"{logs[0].path}: {stop - start:g} s at {dt:g} s a sample makes {count_of(count, 'sample')}"
+        f": expected 2 to {most:,}; check the time column, or set sensors.sample_time_s",
+    )
+    return Axis(start, dt, count)
 
 
 def _thermometers(logs: list[Log], sensors: int) -> list[tuple[Log, Channel]]:

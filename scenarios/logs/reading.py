@@ -41,12 +41,16 @@ def read_log(
         table = open_table(path if frame is None else frame, keys)
         columns = Columns(table.layout, keys)
         roles = assign_roles(columns, wanted)
-        require(
-            roles.measured,
-            "no column is recognised as a measurement: set current, voltage, temperatures or "
-            f"ambient; {columns.overview()}",
-        )
-        log = _Assembly(table, columns, roles, is_load="temperature" not in wanted).log(path)
+        return log_of(table, columns, roles, path, is_load="temperature" not in wanted)
+
+
+def log_of(table: Table, columns: Columns, roles: Roles, path: Path, is_load: bool = False) -> Log:
+    require(
+        roles.measured,
+        "no column is recognised as a measurement: set current, voltage, temperatures or "
+        f"ambient; {columns.overview()}",
+    )
+    log = _Assembly(table, columns, roles, is_load).log(path)
     log.warnings = [f"{path.name}: {warning}" for warning in dict.fromkeys(log.warnings)]
     return log
 

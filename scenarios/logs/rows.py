@@ -89,7 +89,7 @@ class _Reading:
     def __init__(self, table: Table, columns: Columns, roles: Roles, time: int | None) -> None:
         self.table, self.columns, self.direction = table, columns, roles.direction
         self.numbers = NumberReader(columns.keys.decimal)
-        self.step = _stated_step(columns) if time is None else 0.0
+        self.step = stated_step(columns) if time is None else 0.0
         self.clock = None if time is None else clocks.Clock(columns, time, self.numbers, own=True)
         self.stamps, self.resolution = None, 1.0
         if time is not None and (found := clocks.find_stamps(columns, roles, time)):
@@ -113,7 +113,7 @@ class _Reading:
         _put_in_order(rows)
         if not (stamps and self._check_by_stamps(rows, stamps)):
             self._check_unit(rows)
-        _drop_repeats(rows)
+        drop_repeats(rows)
         return rows
 
     def _read(self, wanted: list[int]) -> tuple[Rows, list[pl.DataFrame]]:
@@ -275,7 +275,7 @@ def _hold_nothing(*columns: Array) -> NDArray[np.bool_]:
     return empty
 
 
-def _stated_step(columns: Columns) -> float:
+def stated_step(columns: Columns) -> float:
     if columns.keys.sample_time_s:
         return columns.keys.sample_time_s
     stated = pl.Series([(columns.layout.stated_step or "").replace(",", ".")])
@@ -326,7 +326,7 @@ def _rows_differ(rows: Rows, repeated: NDArray[np.bool_]) -> bool:
     return any(np.mean(np.abs(np.diff(v))[repeated] > 0) > 0.05 for v in rows.values.values())
 
 
-def _drop_repeats(rows: Rows) -> None:
+def drop_repeats(rows: Rows) -> None:
     """Or spread them, where the clock is coarser than the rows."""
     repeated = np.diff(rows.time) == 0
     if 2 * repeated.sum() > len(repeated) and _rows_differ(rows, repeated):

@@ -61,7 +61,7 @@ def replay(
     signals["heat_W"] = model.heat
     if run.group_voltages.shape[1] > 1:
         signals |= numbered("group_{}_V", run.group_voltages)
-    _onto_clock(run.start, clock := {"time_s": signals["time_s"]}, *summary["alarms"])
+    onto_clock(run.start, clock := {"time_s": signals["time_s"]}, *summary["alarms"])
     signals |= clock
     summary |= {
         "start_s": run.start,
@@ -69,7 +69,7 @@ def replay(
         "model_rmse_K": model.rmse,
     }
     summary["sensor_columns"] = list(run.sensor_columns)
-    summary["warnings"] += _after_gaps(summary["alarms"], run.unknown_load)
+    summary["warnings"] += after_gaps(summary["alarms"], run.unknown_load)
     result = replace(result, signals=signals)
     if assess_from is not None:
         summary |= weakest_fault(result, rig.detector, run, assess_from)
@@ -82,7 +82,7 @@ def _celsius(kelvin: Array) -> Array:
     return held(kelvin[0] - ZERO_CELSIUS, len(kelvin)) if is_held(kelvin) else kelvin - ZERO_CELSIUS
 
 
-def _onto_clock(start: float, *holders: dict[str, Any]) -> None:
+def onto_clock(start: float, *holders: dict[str, Any]) -> None:
     """The runner counts from 0, and a log need not."""
     for holder in holders if start else ():
         for key, value in holder.items():
@@ -91,7 +91,7 @@ def _onto_clock(start: float, *holders: dict[str, Any]) -> None:
                 holder[key] = moved if isinstance(value, np.ndarray) else moved.tolist()
 
 
-def _after_gaps(alarms: list[dict[str, Any]], gaps: Array) -> list[str]:
+def after_gaps(alarms: list[dict[str, Any]], gaps: Array) -> list[str]:
     doubtful = [
         alarm["time_s"]
         for alarm in alarms
