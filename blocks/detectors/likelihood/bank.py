@@ -1,13 +1,14 @@
 """A bank of hypotheses, one for each cause and onset, scored on the filter's innovations."""
 
-from functools import lru_cache
+import math
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hotzone.blocks.core import Array, State, read_only
 from hotzone.blocks.detectors.likelihood.design import HEAT, Design
-from hotzone.blocks.detectors.likelihood.filter import STRETCH, HealthyFilter, Stretch
+from hotzone.blocks.detectors.likelihood.filter import STRETCH, HealthyFilter, Stretch, onset_reach
 from hotzone.blocks.detectors.likelihood.health import Health
 from hotzone.blocks.detectors.likelihood.windows import MEAN, RISE
 
@@ -21,6 +22,7 @@ USUAL_POWER = 2.0
 SIGNATURE_ERROR = 0.02
 """The relative error of a signature."""
 _ALIKE, _PROBES_PER_SENSOR = 0.9, 40
+_SO_FAR = read_only(np.tri(STRETCH))
 Holders = NDArray[np.intp]
 """For each slot and update, the update of the stretch whose onset has taken that slot, or −1."""
 
@@ -48,11 +50,23 @@ def probes_for(design: Design) -> Array:
     return read_only(design.causes[:, [design.wide, *chosen]].copy())
 
 
-def slot_for(update: int) -> int:
-    """The slot that this update's onset takes over. Onsets thin out as they age, to an hour."""
-    top = len(SLOTS_PER_LEVEL) - 1
-    level = min((update & -update).bit_length() - 1, top) if update else top
-    return sum(SLOTS_PER_LEVEL[:level]) + (update >> (level + 1)) % SLOTS_PER_LEVEL[level]
+@cache
+def _slots_in_turn() -> NDArray[np.intp]:
+    """The slot that each update's onset takes, in a cycle. Onsets thin out as they age."""
+    updates = np.arange(math.lcm(*(n << level + 1 for level, n in enumerate(SLOTS_PER_LEVEL))))
+    slots = np.empty_like(updates)
+    for level, count in enumerate(SLOTS_PER_LEVEL):
+        turns = updates[:: 1 << level] >> level + 1
+        slots[:: 1 << level] = sum(SLOTS_PER_LEVEL[:level]) + turns % count
+    return read_only(slots)
+
+
+def holders_for(first: int, count: int, kept: int) -> Holders:
+    """Over `count` updates from the `first`. The `kept` slot, or −1, takes no onset."""
+    holders, rows, turns = np.full((SLOTS + 1, count), -1), np.arange(count), _slots_in_turn()
+    holders[turns[(first + rows) % len(turns)], rows] = rows
+    holders[kept] = -1
+    return np.maximum.accumulate(holders[:SLOTS], axis=1)
 
 
 class Bank:
@@ -96,22 +110,43 @@ class Bank:
         self.scores += seen.dot(white.ravel())
         self.gram += seen @ effects[: white.size].transpose(1, 0, 2)
 
+    def begun(self, stretch: Stretch) -> Array:
+        """The whitened innovations from each cause, if it begins with each update."""
+        rows, columns = stretch.white.size, len(stretch.white) * len(self.design.causes)
+        read = onset_reach(self.design)[: -self.design.states][-rows:, -columns:]
+        return np.asarray((stretch.whiten @ read).reshape(rows, len(stretch.white), -1))
+
+    def restart(self, effects: Array, begun: Array, stretch: Stretch, holders: Holders) -> None:
+        """Give the slots that the stretch's onsets hold at its end the effects of those."""
+        (rows, count, causes), states = begun.shape, self.design.states
+        starts = holders[slots := holders[:, -1] >= 0, -1]
+        last = onset_reach(self.design)[-states:].reshape(states, STRETCH, causes)
+        effects[:rows, slots] = seen = begun.take(starts, axis=1)
+        learned = stretch.gain.dot(seen.reshape(rows, -1)).reshape(states, -1, causes)
+        effects[rows:, slots] = last.take(starts - count, axis=1) - learned
+        self.forget(slots)
+
     def scan(self, seen: Array, white: Array, holders: Holders, probes: Array) -> Array:
         """The strongest evidence after each update, in standard deviations: of any probe; of heat.
 
         `seen` holds the whitened innovations from the bank's onsets, then from the stretch's.
         """
-        count, is_own = len(white), holders[:, :, None] < 0
-        which = np.where(holders < 0, np.arange(SLOTS)[:, None], SLOTS + holders)
-        seen = seen.reshape(*white.shape, SLOTS + count, -1)[np.arange(count), :, which]
-        counts = (holders[:, :, None] == holders[:, None]) * np.tri(count)
-        scores = counts @ np.einsum("sukc,uk->suc", seen, white) + is_own * self.scores[:, None]
-        seen = seen.reshape(-1, len(probes)).dot(probes).reshape(SLOTS, count, -1, probes.shape[1])
-        information = counts @ np.einsum("sukp,sukp->sup", seen, seen)
-        information += np.where(is_own, self.evidence(probes)[1][:, None], LARGEST_POWER**-2)
-        signed = scores @ probes / np.sqrt(information, out=information)
-        heat = signed.max(axis=0)[:, : -white.shape[1]].max(axis=1, initial=0.0)
-        return np.array([np.abs(signed).max(axis=0).max(axis=1), heat])
+        (count, sensors), (causes, columns) = white.shape, probes.shape
+        so_far = _SO_FAR[:count, :count].repeat(sensors, axis=1)
+        scores = (so_far * white.ravel()).dot(seen.reshape(white.size, -1))
+        scores[:, : self.scores.size] += self.scores.ravel()
+        squares = seen.reshape(-1, causes).dot(probes).reshape(white.size, -1)
+        information = so_far.dot(np.square(squares, out=squares))
+        information[:, : SLOTS * columns] += self.evidence(probes)[1].ravel()
+        information[:, SLOTS * columns :] += LARGEST_POWER**-2
+        held = np.where(holders < 0, np.arange(SLOTS)[:, None], SLOTS + holders)
+        held = (held + (SLOTS + count) * np.arange(count)).ravel()
+        signed = scores.reshape(-1, causes).take(held, axis=0).dot(probes)
+        signed /= np.sqrt(information.reshape(-1, columns).take(held, axis=0))
+        signed = signed.reshape(SLOTS, count, columns)
+        highest = signed.max(axis=0)
+        either = np.maximum(highest, -signed.min(axis=0)).max(axis=1)
+        return np.array([either, highest[:, :-sensors].max(axis=1, initial=0.0)])
 
     def forget(self, slots: NDArray[np.bool_] | slice = slice(None)) -> None:
         """Drop the evidence. The hypotheses stay valid for what is yet to come."""

@@ -1,12 +1,13 @@
 """The Kalman filter of the healthy cell, whose innovations are white when nothing is wrong."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
 
-from hotzone.blocks.core import Array, State
+from hotzone.blocks.core import Array, State, read_only
 from hotzone.blocks.detectors.likelihood.design import AMBIENT, DOUBT, HEAT, Design
 from hotzone.blocks.detectors.likelihood.health import Health
 from hotzone.blocks.detectors.likelihood.windows import MEAN, PRESENT, RISE, SHIFT
@@ -41,8 +42,6 @@ class Stretch(NamedTuple):
     """
 
     effect: Array
-    onset_effects: Array
-    """Of each cause, if it begins with each update: shaped (effect, updates, causes)."""
     whiten: Array
     """From readings that depart from the model to whitened innovations."""
     colour: Array
@@ -51,6 +50,22 @@ class Stretch(NamedTuple):
     white: Array
     estimate: Array
     covariance: Array
+
+
+@lru_cache(maxsize=16)
+def onset_reach(design: Design) -> Array:
+    """A whole stretch's readings and its last state, from each cause that begins with each update.
+
+    No load acts on a cause, so it is fixed. A shorter stretch takes the last rows and onsets.
+    """
+    step, causes = design.transition.copy(), len(design.causes)
+    step[: design.modes, design.first_driver] = design.driver_gain[:, 0, -1]
+    errors, readings = np.zeros((design.states, STRETCH * causes)), []
+    for row in range(STRETCH):
+        errors[design.cause_states, row * causes + np.arange(causes)] = 1.0
+        errors = step @ errors
+        readings.append(design.observation @ errors)
+    return read_only(np.vstack([*readings, errors]))
 
 
 class HealthyFilter:
@@ -124,11 +139,11 @@ class HealthyFilter:
         steps[:, rounding, rounding] = updates.weighings[:, :, 1]
         lags = updates.lagged_heat.dot(design.by_lag).reshape(count, sensors, -1)
         reach = np.zeros((count + 1, count * sensors + states, states))
-        reach[-1, -states:] = np.eye(states)
+        np.fill_diagonal(reach[-1, -states:], 1.0)
+        read = np.arange(count * sensors).reshape(count, sensors)
+        reach[read // sensors + 1, read] = design.observation + lags
         for row in reversed(range(count)):
-            later = reach[row + 1, row * sensors :]
-            later[:sensors] = design.observation + lags[row]
-            later.dot(steps[row], out=reach[row, row * sensors :])
+            reach[row + 1, row * sensors :].dot(steps[row], out=reach[row, row * sensors :])
         return reach
 
     def over(self, updates: Updates) -> Stretch:
@@ -150,17 +165,12 @@ class HealthyFilter:
         factor = lapack.dpotrf(spread, lower=True)[0]
         whiten = lapack.dtrtri(factor, lower=True)[0] * weights
         gain = joint[rows:, :rows].dot(whiten.T)
-        onsets = reach[:-1].take(design.cause_states, axis=2)
-        onsets[:, :rows] *= np.tri(count).T.repeat(sensors, axis=1)[:, :, None]
-        effects = np.hstack([reach[0], onsets.transpose(1, 0, 2).reshape(len(joint), -1)])
-        effects[:rows] = whiten.dot(effects[:rows])
-        effects[rows:] -= gain.dot(effects[:rows])
+        seen = whiten.dot(reach[0, :rows])
         white = whiten.dot(updates.residuals.ravel() - reach[0, :rows].dot(self.estimate))
         factor *= np.divide(1, weights, out=np.zeros(rows), where=weights > 0)[:, None]
         covariance = joint[rows:, rows:] - gain.dot(gain.T)
         return Stretch(
-            effects[:, : design.states],
-            effects[:, design.states :].reshape(len(effects), count, -1),
+            np.concatenate([seen, reach[0, rows:] - gain.dot(seen)]),
             whiten,
             np.einsum("ukul->ukl", factor.reshape(count, sensors, count, sensors)),
             gain,

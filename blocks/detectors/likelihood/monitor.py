@@ -9,10 +9,9 @@ from hotzone.blocks.core import Array, State
 from hotzone.blocks.detectors.likelihood.bank import (
     SLOTS,
     Bank,
-    Holders,
     best_of,
+    holders_for,
     probes_for,
-    slot_for,
     tempering,
 )
 from hotzone.blocks.detectors.likelihood.design import Design
@@ -132,6 +131,7 @@ class Monitor:
         design, state, search, locator = self.design, self.state, self.search, self.locator
         sensors, weighings, glitched = design.sensors, updates.weighings, None
         weighings[0, state["stuck"] != 0, VARIANCE] = np.inf
+        kept = int(state["kept_slot"]) if state["waiting"] else -1  # its verdict is awaited
         while True:
             stretch, count = self.filter.over(updates), len(updates.jolts)
             white = stretch.white
@@ -142,8 +142,10 @@ class Monitor:
             variances = (stretch.colour**2).sum(axis=2)
             if glitched is not None:
                 innovations[0], variances[0] = glitched
-            calm = np.vstack([state["calm"] > 0, innovations**2 < ORDINARY**2 * variances])
-            for row, k in zip(*np.nonzero(variances == 0), strict=True):
+            calm = np.concatenate(
+                [state["calm"][None] > 0, innovations**2 < ORDINARY**2 * variances]
+            )
+            for row, k in () if variances.all() else np.argwhere(variances == 0):
                 calm[row + 1, k] = calm[row, k]
             # The first wild window after a calm one is left out: it may be a spike or half a jump.
             wild = calm[:-1] & (innovations**2 > SUDDEN**2 * variances)
@@ -157,8 +159,9 @@ class Monitor:
                 locator.bank.take(located, stretch.white)
                 self.strength = locator.refit(self.tracks.free)
                 white = stretch.white - locator.seen(located, white.shape)
-            effects, holders = search.effects(stretch), self._holders(count)
-            seen = np.hstack([effects[: white.size], stretch.onset_effects[: white.size]])
+            effects, begun = search.effects(stretch), search.begun(stretch)
+            holders = holders_for(int(state["updates"]), count, kept)
+            seen = np.concatenate([effects[: white.size], begun], axis=1)
             extremes, statistics = search.scan(seen, white, holders, probes_for(design))
             if (notable := extremes > NOTABLE * self.threshold).any():
                 exact = search.scan(seen, white, holders, design.causes)
@@ -171,8 +174,7 @@ class Monitor:
         if locator.count and not is_early:
             locator.bank.take(located, stretch.white)
         starts = holders[slots := holders[:, -1] >= 0, -1]
-        search.forget(slots)
-        effects[:, slots] = stretch.onset_effects[:, starts]
+        search.restart(effects, begun, stretch, holders)
         search.onsets[slots], state["surprise"][slots] = times[starts] - design.period, 0.0
         search.take(effects, white)
         is_counted = np.arange(count) >= holders[:, -1:]
@@ -192,15 +194,6 @@ class Monitor:
         state["updates"] += count
         state["since"] += count
         return count
-
-    def _holders(self, count: int) -> Holders:
-        """An onset whose verdict is awaited keeps its slot."""
-        state, holders = self.state, np.full((SLOTS, count), -1)
-        first = int(state["updates"])
-        holders[[slot_for(first + row) for row in range(count)], range(count)] = range(count)
-        if state["waiting"]:
-            holders[state["kept_slot"]] = -1
-        return np.maximum.accumulate(holders, axis=1)
 
     def _conclude(self, pace: int) -> None:
         state, locator = self.state, self.locator
