@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from hotzone.scenarios.exchange import export
     from hotzone.scenarios.measured.diagnosis import diagnose
     from hotzone.scenarios.measured.fitting import Fit, fit
+    from hotzone.scenarios.measured.live import Watch
     from hotzone.scenarios.measured.reading import inspect
     from hotzone.scenarios.study import run_study
 
@@ -30,6 +31,7 @@ _ON_DEMAND = {
     "export": "exchange",
     "Fit": "measured.fitting",
     "fit": "measured.fitting",
+    "Watch": "measured.live",
     "inspect": "measured.reading",
     "place": "design.placing",
     "detectability": "design.sensitivity.mapping",
@@ -44,6 +46,7 @@ __all__ = [
     "Result",
     "Scenario",
     "Simulation",
+    "Watch",
     "detectability",
     "diagnose",
     "export",

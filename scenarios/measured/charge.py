@@ -1,9 +1,11 @@
 """The state of charge at which a log begins, from its voltage."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hotzone.blocks.cell.parameters import CellParameters, Curve
 from hotzone.blocks.checks import require
+from hotzone.blocks.core import Array
 from hotzone.scenarios.logs.measurements import Measurements
 from hotzone.scenarios.measured.averages import Averages
 from hotzone.scenarios.setup.scenario import Scenario
@@ -64,8 +66,12 @@ def is_charge_known(setup: Scenario, run: Measurements) -> bool:
     return setup.cell.initial_soc is not None or bool((voltage > 0).any())
 
 
+def is_loaded(cell: CellParameters, current: Array) -> NDArray[np.bool_]:
+    return np.abs(current) > _RESTING_C_RATE * cell.capacity / 3600
+
+
 def _around_first_load(cell: CellParameters, run: Measurements) -> Averages:
-    loaded = np.abs(run.current) > _RESTING_C_RATE * cell.capacity / 3600
+    loaded = is_loaded(cell, run.current)
     first, reach = int(loaded.argmax()), int(LOOK_AHEAD_S / run.sample_time) + 1
     return Averages.of(run.part(max(first - reach, 0), first + reach))
 

@@ -17,6 +17,7 @@ from hotzone.scenarios.logs.inspecting import inspect as inspect_log
 from hotzone.scenarios.logs.log import Log
 from hotzone.scenarios.logs.measurements import Measurements, combine
 from hotzone.scenarios.logs.reading import read_log
+from hotzone.scenarios.logs.resampling import Axis
 from hotzone.scenarios.setup.pack_parameters import cells_with_sensors
 from hotzone.scenarios.setup.scenario import Scenario
 
@@ -89,7 +90,7 @@ def sensor_count(setup: Scenario) -> int:
     return setup.sensors.how_many * len(cells_with_sensors(setup))
 
 
-def combined(setup: Scenario, logs: list[Log]) -> Measurements:
+def combined(setup: Scenario, logs: list[Log], axis: Axis | None = None) -> Measurements:
     """On an even time axis. This uses up the logs' temperatures."""
     ambient = setup.ambient if "ambient_C" in setup.model_fields_set else None
     for log in logs:
@@ -97,7 +98,7 @@ def combined(setup: Scenario, logs: list[Log]) -> Measurements:
         log.voltage = log.voltage if setup.sensors.measure_voltage else None
         log.ambient = log.ambient if setup.sensors.measure_ambient else None
     series = setup.pack.series if setup.pack else None
-    run = combine(logs, sensor_count(setup), setup.sensors.sample_time_s, ambient, series)
+    run = combine(logs, sensor_count(setup), setup.sensors.sample_time_s, ambient, series, axis)
     if not run.ambient_is_assumed:
         return run
     offset = np.mean(setup.detector.sensor_offsets_K)

@@ -8,9 +8,9 @@ import numpy as np
 from hotzone.blocks.core import Array
 from hotzone.scenarios.runs.scoring import Alarm
 
-_AFTERMATH_S = 120.0
+AFTERMATH_S = 120.0
 """For so long after a hot spot's alarm has cleared."""
-_HABIT_ROWS, _FROZEN_ROWS, _LIVELY = 50, 3, 0.9
+HABIT_ROWS, _FROZEN_ROWS, _LIVELY = 50, 3, 0.9
 
 
 def without_overcorrection(
@@ -26,7 +26,7 @@ def without_overcorrection(
         since = [
             other.time_s
             for other in (hot if alarm.kind == "sensor" else ())
-            if other.time_s <= alarm.time_s <= (other.cleared_s or np.inf) + _AFTERMATH_S
+            if other.time_s <= alarm.time_s <= (other.cleared_s or np.inf) + AFTERMATH_S
             and is_near(alarm, other)
         ]
         if not since:
@@ -40,7 +40,7 @@ def without_overcorrection(
 
 def _misbehaves(reading: Array, first: int, threshold: float) -> bool:
     """The hot spot's alarm began at the row `first`, and the sensor's own at the last."""
-    before = reading[max(first - _HABIT_ROWS, 0) : max(first, 1)]
+    before = reading[max(first - HABIT_ROWS, 0) : max(first, 1)]
     steps, habit = np.diff(reading[-_FROZEN_ROWS:]), np.diff(before) != 0
     has_frozen = not steps.any() and habit.sum() > _LIVELY * len(habit)
     has_jumped = len(steps) > 1 and steps[-1] < min(steps[-2], 0.0) - 2 * threshold

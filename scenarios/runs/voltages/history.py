@@ -1,6 +1,8 @@
 """Gathers the voltage detector's findings, window by window, in memory of a bounded size."""
 
-from dataclasses import dataclass, field
+from copy import deepcopy
+from dataclasses import asdict, dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -58,6 +60,19 @@ class History:
                 self._open[kind, group] = self.episodes[-1]
             if kind != "sensor":
                 _note_estimates(self._open[kind, group], found)
+
+    def save(self) -> dict[str, Any]:
+        """Plain values, which stay as they are when more is added."""
+        episodes = [asdict(episode) for episode in self.episodes]
+        copies = {"bled": deepcopy(self.bled), "_frames": [*self._frames], "_open": {}}
+        return vars(self) | copies | {"episodes": episodes}
+
+    @classmethod
+    def restored(cls, saved: dict[str, Any]) -> "History":
+        history = cls()
+        vars(history).update(saved, episodes=[Episode(**each) for each in saved["episodes"]])
+        history._open = {(e.kind, e.group - 1): e for e in history.episodes if e.cleared_s is None}
+        return history
 
     def frames(self) -> tuple[Array, Array, Array, Array]:
         """Times, the typical state of charge, the usual doubt in a charge, and each group's."""
