@@ -128,8 +128,12 @@ class Channels:
             if stated == "mV" and 1.5 < typical < 5:
                 return "V", "volts"
         if quantity == "temperature" and not self.keys.temperature_offset_K:
-            like_others = abs((typical - 32) / 1.8 - self.celsius) < 5
-            if stated is None and like_others and typical > self.celsius + 30:
+            as_celsius, as_fahrenheit = abs(
+                np.array([typical, (typical - 32) / 1.8]) - self.celsius
+            )
+            like_others = as_fahrenheit < 5 and typical > self.celsius + 30
+            in_use = any(heading.unit == "F" for heading in self.columns.headings)
+            if stated is None and (like_others or (in_use and as_fahrenheit < as_celsius - 15)):
                 return "F", "Fahrenheit"
             if stated is None and 230 < typical < 360:
                 return "K", "kelvin"

@@ -10,7 +10,7 @@ from hotzone.blocks.checks import InputError, require
 from hotzone.blocks.core import Array
 from hotzone.scenarios.formats.log_table import LogTable
 from hotzone.scenarios.logs.layout import Layout
-from hotzone.scenarios.logs.names import known_unit, read_headings
+from hotzone.scenarios.logs.names import known_unit, read_heading, read_headings
 from hotzone.scenarios.logs.numbers import NumberReader
 
 SAMPLE_ROWS = 200
@@ -28,13 +28,14 @@ class Columns:
         return len(self.layout.names)
 
     def _units(self) -> list[str]:
-        """A column that is headed "Units" speaks for the one before it."""
-        units = list(self.layout.units)
-        for column, name in enumerate(self.layout.names[1:]):
+        """A column that is headed "Units" speaks for the one before it, or after a clock."""
+        units, names = list(self.layout.units), self.layout.names
+        for column, name in enumerate(names[1:], 1):
             if name.casefold() in ("unit", "units"):
-                stated = set(self.sample(column + 1)) - {""}
-                if len(stated) == 1 and known_unit(unit := stated.pop()):
-                    units[column] = unit
+                stated = set(self.sample(column)) - {""}
+                if len(stated) == 1 and (known := known_unit(unit := stated.pop())):
+                    timed = known[0] != "time" and read_heading(names[column - 1]).role == "time"
+                    units[min(column + 1, len(names) - 1) if timed else column - 1] = unit
         return units
 
     def name(self, column: int) -> int | str:

@@ -56,6 +56,13 @@ def _of_the_start(log: Log) -> Iterator[str]:
                 f"{low!r} starts at {starts[low]:.4g} °C and {high!r} at {starts[high]:.4g} °C: "
                 "if one is not on the cell, set temperatures"
             )
+    if starts and log.ambient and not log.keys.ambient:
+        start, name = log.ambient.values[0], log.ambient.column
+        if (apart := min(abs(start - each) for each in starts.values())) > 15:
+            yield (
+                f"the ambient, {name!r}, starts at {start:.4g} °C, {apart:.0f} K from the nearest "
+                "sensor: check its unit, and set ambient or ignore"
+            )
 
 
 def _of_the_groups(log: Log) -> Iterator[str]:

@@ -102,11 +102,11 @@ def find_layout(rows: Rows) -> Layout:
     require(max(map(len, rows)) <= MAX_COLUMNS, f"has over {MAX_COLUMNS} columns, the limit")
     start = _first_data_row(rows, filled)
     above = [index for index in filled if index < start]
-    header, units = _header_rows(rows, above, rows[start])
+    header, units, last = _header_rows(rows, above, rows[start])
     names = [] if header is None else rows[header]
     if header is not None:
         # A test that was started again has the same header further up, over a few rows.
-        start = max(header, units or 0) + 1 - (header - rows.index(names))
+        start = max(last, units or 0) + 1 - (header - rows.index(names))
     if names[:1] in (["#"], ["%"]) and len(names) == max(map(len, rows[start:])) + 1:
         names = names[1:]
     indent = _indent(rows, header)
@@ -181,8 +181,10 @@ def _is_unit(cell: str) -> bool:
     return len(cell) < 7 and bool(WORDS["other_unit"].fullmatch(cell.casefold()))
 
 
-def _header_rows(rows: Rows, above: list[int], data: list[str]) -> tuple[int | None, int | None]:
-    """The rows of names and of units."""
+def _header_rows(
+    rows: Rows, above: list[int], data: list[str]
+) -> tuple[int | None, int | None, int]:
+    """The rows of names and of units, and the last row of labels."""
     width = sum(map(bool, data))
 
     def may_be_names(row: list[str]) -> bool:
@@ -198,12 +200,20 @@ def _header_rows(rows: Rows, above: list[int], data: list[str]) -> tuple[int | N
 
     candidates = [index for index in above[-8:] if may_be_names(rows[index])]
     if not candidates:
-        return None, None
-    header = candidates[-1]
+        return None, None, 0
+    header = last = candidates[-1]
     if is_units(rows[header]) and len(candidates) > 1:
         named = [read_heading(cell) for cell in rows[header] if not _is_unit(cell)]
         # "t, I, V, T" looks like units too, but only names have a role with no unit.
         if sum(bool(heading.role and not heading.unit) for heading in named) < 2:
-            return candidates[-2], header
-    below = [index for index in above if index > header]
-    return header, below[0] if below and is_units(rows[below[0]]) else None
+            header = candidates[-2]
+    if not _roles([cell for cell in rows[header] if not _is_unit(cell)]):
+        # Rows of types or of channel numbers may stand below the names.
+        near = (n for n in candidates if last - 3 <= n < header and len(rows[n]) == len(data))
+        header = max(
+            (n for n in near if _roles(rows[n]) > 1 and not is_units(rows[n])), default=header
+        )
+    below = [n for n in above if header < n <= last] or [n for n in above if n > last][:1]
+    units = [n for n in below if is_units(rows[n])]
+    known = max(units, key=lambda n: sum(bool(known_unit(cell)) for cell in rows[n]), default=None)
+    return header, known, last

@@ -24,6 +24,12 @@ SCALES = {
     **{"W": 1.0, "mW": 1e-3, "kW": 1e3},
 }
 _NO_UNIT = r"(?i)[-\d\s#]*|[dhminsy:./ -]*:[hminsfx:.0]*|utc|gmt.*|iso.*|local|.*hh:mm.*"
+_UNIT_AT_END = (
+    r"(.+?)[ _,#-]+((?:deg\w*[ _]|in )?[^ _,#-]+)",
+    r"(.+?)(°.)",
+    # "PackVolts". A shorter ending, as in "TempA" or "CellMin", may be a label.
+    r"(?-i:(.+?[a-z\d])((?:Milli)?(?:Volts|Amps|Watts|Seconds)|Deg[CFK]))",
+)
 _LAST_RANK = 10
 
 
@@ -97,7 +103,7 @@ def _split_unit(text: str) -> tuple[str, str]:
         return stem.strip(), rest.strip()
     if len(text) > 1 and known_unit(text):
         return "", text
-    for pattern in (r"(.+?)[ _,#-]+((?:deg\w*[ _]|in )?[^ _,#-]+)", r"(.+?)(°.)"):
+    for pattern in _UNIT_AT_END:
         suffix = re.fullmatch(pattern, text, re.IGNORECASE)
         # The "min" of "Voltage min" is no minute.
         least = suffix and suffix[2].casefold() == "min" and _role(_words(suffix[1]), None)[0]

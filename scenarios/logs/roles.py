@@ -193,15 +193,26 @@ class _Casting:
             if (h := self.headings[n]).role == "voltage"
             or (not h.unit and not h.foreign_unit and WORDS["group"].search(_stem(h.words)))
         ]
-        families = [f for f in self._families(likely) if 2 * sum(map(self._is_a_cell, f)) > len(f)]
-        groups = max(families, key=len, default=[])
+        wired = {tuple(self._wired(family)): family for family in self._families(likely)}
+        families = [f for f in wired if 2 * sum(map(self._is_a_cell, f)) > len(f)]
+        groups = list(max(families, key=len, default=()))
         others = [n for n in self._candidates("voltage") if n not in groups]
         if len(groups) < 2 or (
             len(groups) < 4 and others and all(map(self._is_a_cell, self._best(others)))
             and self.headings[others[0]].rank < self.headings[groups[0]].rank
         ):  # fmt: skip
             return []  # one cell, with probes on its electrodes
+        if spare := wired[tuple(groups)][len(groups) :]:
+            self.warnings.append(
+                f"{self.columns.labels(spare)}: no voltage in the first rows, so read as not "
+                "connected: if there is a group, set group_voltages"
+            )
         return self._completed(groups, others)
+
+    def _wired(self, family: list[int]) -> list[int]:
+        """A BMS writes all its inputs, and those past the pack's last group read nothing."""
+        alive = [n for n, column in enumerate(family) if np.isfinite(self.columns.typical(column))]
+        return family[: max(alive, default=-1) + 1]
 
     def _completed(self, groups: list[int], others: list[int]) -> list[int]:
         """With the column before them, if the pack's voltage shows that it is one of them."""

@@ -151,3 +151,45 @@ def test_a_sheet_of_temperatures_in_rows_of_its_own_is_reported(tmp_path):
     found, warnings = seen(tmp_path, lambda path: workbook(path, sheets))
     assert list(found["signals"]) == ["current_A"]
     assert 'the sheet "aux"' in warnings
+
+
+def test_a_unit_may_be_joined_to_its_name(tmp_path):
+    found, warnings = seen(
+        tmp_path,
+        "RunSeconds,PackMilliAmps,PackVolts,CellDegF\n0,0,4.1,77\n5,900,4,77\n9,900,4,86\n",
+    )
+    highest = {name: signal["max"] for name, signal in found["signals"].items()}
+    assert highest == pytest.approx({"current_A": 0.9, "voltage_V": 4.1, "sensor_1_C": 30})
+    assert (found["duration_s"], warnings) == (9, "")
+
+
+def test_a_column_of_units_after_the_clock_is_for_the_next(tmp_path):
+    rows = "".join(f"2024-05-01 10:0{n}:00,F,77\n" for n in range(4))
+    found, _ = seen(tmp_path, "Date/Time,Unit,Value\n" + rows)
+    assert (found["duration_s"], found["signals"]["sensor_1_C"]["max"]) == (180, 25)
+
+
+@pytest.mark.parametrize("below", [["s,mA,degF", "Smp,Avg,Smp"], ["float,int,float", "s,mA,degF"]])
+def test_other_rows_of_labels_may_stand_below_the_names(tmp_path, below):
+    lines = ["Bench 2", "Time,Current,Temp1", *below, "0,0,77", "1,500,77", "2,500,86"]
+    found, warnings = seen(tmp_path, "\n".join(lines) + "\n", current_positive="discharge")
+    assert [signal["max"] for signal in found["signals"].values()] == [0.5, 30]
+    assert (found["rows"], warnings) == (3, "")
+
+
+def test_a_bms_s_spare_inputs_are_no_groups(tmp_path):
+    cells = {f"Cell{n}": VOLTS if n <= 3 else ["0"] * len(TIME) for n in range(1, 9)}
+    found, warnings = seen(tmp_path, {"Time": T, "Amps": AMPS} | cells)
+    assert list(found["signals"]) == ["current_A", "group_1_V", "group_2_V", "group_3_V"]
+    assert '"Cell4"' in warnings
+
+
+@pytest.mark.parametrize(
+    ("beside", "ambient", "words"),
+    [("Pack T1 F", 15, "read as Fahrenheit"), ("Count", 59, "37 K from the nearest sensor")],
+)
+def test_an_ambient_with_no_unit_is_held_against_the_sensors(tmp_path, beside, ambient, words):
+    rows = "".join(f"{n},22,71.6,59\n" for n in range(4))
+    found, warnings = seen(tmp_path, f"Time (s),Pack T1 C,{beside},Ambient\n{rows}")
+    assert found["signals"]["ambient_C"]["max"] == pytest.approx(ambient)
+    assert words in warnings
