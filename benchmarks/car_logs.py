@@ -1,6 +1,7 @@
 """The voltage detector on two real cars, in ../shared/data or the folder given."""
 
 import sys
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -11,11 +12,11 @@ ROOT = Path(__file__).resolve().parent.parent
 sys.path.insert(0, str(ROOT / "tests" / "support"))
 import cars  # noqa: E402
 
-SEED, TRIALS, FAULTY = 2024, 50, 83
+SEED, TRIALS, FAULTY = 90210, 50, 83
 
 
 def leaks(setup, log, soc):
-    rng, delays, sizes = np.random.default_rng(SEED), [], []
+    rng, delays, sizes, others = np.random.default_rng(SEED), [], [], Counter()
     for _ in range(TRIALS):
         group, start = (
             int(rng.choice([n for n in range(1, 90) if n != FAULTY])),
@@ -23,6 +24,7 @@ def leaks(setup, log, soc):
         )
         leaking = cars.until(cars.with_leak(log, soc, group, 100, start), start + 7)
         alarms = diagnose(setup, leaking).summary["alarms"]
+        others.update((a["kind"], a["cell"]) for a in alarms if a["cell"] != group)
         own = [a for a in alarms if (a["kind"], a["cell"]) == ("short", group)]
         own = [alarm for alarm in own if alarm["time_s"] > start * cars.DAY]
         delays.append(own[0]["time_s"] / cars.DAY - start if own else np.inf)
@@ -30,7 +32,7 @@ def leaks(setup, log, soc):
     print(
         f"A 100 Ω leak is named within three days in {np.sum(np.array(delays) <= 3)} of {TRIALS} "
         f"trials, after a median of {np.median(delays):.1f} days, at {min(sizes):g} to "
-        f"{max(sizes):g} Ω (median {np.median(sizes):g})."
+        f"{max(sizes):g} Ω (median {np.median(sizes):g}). Other alarms: {dict(others)}."
     )
 
 

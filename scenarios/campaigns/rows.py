@@ -42,7 +42,11 @@ FAULT_COLUMNS: Schema = {
     "alarm_y_mm": pl.Float64,
     "alarm_power_W": pl.Float64,
 }
-_STORED_FAULT_COLUMNS = FAULT_COLUMNS | {"warning_s": pl.Float64}
+_STORED_FAULT_COLUMNS = FAULT_COLUMNS | {
+    "warning_s": pl.Float64,
+    "alarm_kind": pl.String,
+    "alarm_resistance_ohm": pl.Float64,
+}
 """With those that older stores lack."""
 
 
@@ -73,7 +77,10 @@ def outcome(summary: dict[str, Any], scenario: Scenario) -> dict[str, Any]:
         values["x_mm"], values["y_mm"] = fault["position_mm"] or (None, None)
         if fault["detected"]:
             alarm = alarms[fault["alarm"] - 1]
-            values |= {f"alarm_{key}": alarm[key] for key in ("cell", "zone", "power_W")}
+            values |= {f"alarm_{key}": alarm[key] for key in ("kind", "cell", "zone", "power_W")}
+            # Where heat came first, the resistance is that of the voltage alarm that followed.
+            linked = (a for a in alarms if fault["alarm"] in a.get("heat_alarms", ()))
+            values["alarm_resistance_ohm"] = next(linked, alarm).get("resistance_ohm")
             values["alarm_x_mm"], values["alarm_y_mm"] = alarm["position_mm"] or (None, None)
         row |= {f"fault_{number}_{key}": values.get(key) for key in _STORED_FAULT_COLUMNS}
     return row

@@ -47,6 +47,13 @@ def test_a_short_is_named_with_intervals_that_hold_the_truth(day, group, ohms, s
     assert last["short_onset_low"] <= start <= last["short_onset_high"]
 
 
+def test_a_collapse_under_a_steady_charge_is_a_short_at_once():
+    t, current, voltage = (values[:600] for values in arrays("healthy", every=10))
+    voltage[t > 10_000, 3] -= 3.4
+    assert current[t > 9_900].max() < 0
+    assert 10_000 < first(watch(t, current, voltage), "short_alarm") < 10_700
+
+
 def test_a_short_that_stops_is_cleared():
     found = watch(*arrays("passing"))
     assert named(found, "short_alarm") == [3]

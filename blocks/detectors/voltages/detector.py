@@ -18,7 +18,7 @@ from hotzone.blocks.detectors.voltages.filters import (
     SHORT,
     STATES,
 )
-from hotzone.blocks.detectors.voltages.scores import Scores, weigh
+from hotzone.blocks.detectors.voltages.scores import Scores, weakest_short, weigh
 from hotzone.blocks.detectors.voltages.settings import Groups, VoltageSettings
 
 SIZE_DOUBT = 0.15
@@ -206,8 +206,7 @@ class VoltageDetector(Block):
 
         scores = weigh(state, groups, settings, window, common)
         state["score"] = np.maximum(scores.score[BANKS[SHORT]].max(axis=0), 0.0)
-        finest = np.sort(scores.doubt[BANKS[SHORT]].min(axis=0))[groups.series // 2]
-        state["weakest_short"][...] = 1 / (settings.threshold * finest)
+        state["weakest_short"][...] = weakest_short(scores, settings.threshold)
         state["windows"] += 1
         verdicts.decide(state, settings, window, common, scores, used)
         return Update(row, window, common, innovation, variance, scores)

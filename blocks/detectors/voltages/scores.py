@@ -61,6 +61,12 @@ def weigh(
     return Scores(size, own, np.sqrt(variance), doubt, own / doubt, match)
 
 
+def weakest_short(scores: Scores, threshold: float) -> float:
+    """The largest resistance that would pass the threshold by now, in the median group."""
+    finest = np.sort(scores.doubt[BANKS[SHORT]].min(axis=0))
+    return float(1 / (threshold * finest[len(finest) // 2]))
+
+
 def shared(size: Array) -> Array:
     """The part of each size that most of three groups on one side have, or both next to it."""
     count = size.shape[-1]

@@ -77,6 +77,9 @@ class Groups:
             "voltages which one is at fault",
         )
         require_positive(capacity=self.capacity, resistance=self.resistance)
+        require(self.ocv(0.0) <= self.ocv(1.0), "the OCV falls as the charge rises")
+        low, high = self.known_soc
+        require(low <= high, f"the OCV's known range runs from {low:g} down to {high:g}")
 
     @cached_property
     def tables(self) -> tuple[Array, Array, Array]:

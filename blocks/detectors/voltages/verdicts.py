@@ -26,6 +26,8 @@ from hotzone.blocks.detectors.voltages.windows import Window
 
 LEAD, LEAD_SHARE = 6.0, 0.02
 """One kind of fault must beat the other's `match` by this, and by this part of it."""
+LARGEST_FALL = 2.0
+"""No resistance falls by this multiple of itself, but on charge a collapse looks like that."""
 PLAUSIBLE = 9.0
 """Onsets whose squared scores are within this of the best make the interval."""
 REVISION = 1.5
@@ -62,6 +64,10 @@ def decide(
     clear = (whole.max(axis=0) > settings.threshold) & used & state["moving"]
     for group in np.flatnonzero(clear).tolist():
         matches = [float(scores.match[bank, group].max()) for bank in BANKS]
+        likeliest = BANKS[CONNECTION].start + scores.match[BANKS[CONNECTION], group].argmax()
+        whole_resistance = typical.resistance + state["raised"][CONNECTION, group]
+        if scores.size[likeliest, group] < -LARGEST_FALL * whole_resistance:
+            matches[CONNECTION] = 0.0
         kind = SHORT if matches[SHORT] >= matches[CONNECTION] else CONNECTION
         undecided = abs(matches[SHORT] - matches[CONNECTION]) < LEAD + LEAD_SHARE * min(matches)
         if undecided or state["restarted"][group] == window.time:

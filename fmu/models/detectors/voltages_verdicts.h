@@ -3,6 +3,7 @@
 
 #define LEAD 6.0
 #define LEAD_SHARE 0.02
+#define LARGEST_FALL 2.0
 #define PLAUSIBLE 9.0
 #define REVISION 1.5
 #define TOGETHER 0.4
@@ -149,6 +150,9 @@ static void decide_groups(Watch *w, const Window *window) {
             matches[slot >= SHORT_ONSETS] = fmax(matches[slot >= SHORT_ONSETS], turn->match[slot]);
         }
         if (!(whole > threshold && turn->used && group->moving) || group->restarted == now) continue;
+        size_t likeliest = SHORT_ONSETS;
+        EACH_ONSET(slot, IS_CONNECTION) if (turn->match[slot] > turn->match[likeliest]) likeliest = slot;
+        if (turn->size[likeliest] < -LARGEST_FALL * (window->resistance + group->raised[IS_CONNECTION])) matches[IS_CONNECTION] = 0;
         if (fabs(matches[0] - matches[1]) < LEAD + LEAD_SHARE * fmin(matches[0], matches[1])) continue;
         size_t kind = matches[IS_SHORT] < matches[IS_CONNECTION], best = strongest(turn->own, turn->doubt, kind);
         if (fabs(turn->own[best] / turn->doubt[best]) > threshold * (group->raised[IS_SHORT] ? REVISION : 1)) judge(w, window, kind, best, g);

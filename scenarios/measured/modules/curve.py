@@ -21,6 +21,8 @@ from hotzone.scenarios.logs.module import ModuleRows
 
 LEAST_TRAVEL = 0.1
 """A curve needs one stretch that moves the state of charge this far."""
+_LONGEST_COUNT = 86400.0
+"""Seconds after which the count starts anew, since a current's offset adds up."""
 _MOST_ROWS, _ITERATIONS = 12_000, 12
 _KNOT_STEP, _MOST_KNOTS = 0.03, 80
 _BENDING, _START_PULL = 0.3, 1e-2
@@ -36,6 +38,8 @@ class TypicalGroup:
     """Ohms for the current and for its two lags; None if the current never stepped."""
     travel: float
     """The widest range of counted charge in one stretch, in capacities."""
+    rise: float
+    """The volts by which the OCV changes over that stretch."""
     rmse: float
 
 
@@ -78,12 +82,14 @@ def fit_typical(prior: Groups, runs: Sequence[ModuleRows]) -> TypicalGroup:
     stepped = np.ptp(currents[:, 0]) > 0.05 * prior.capacity / 3600 and solved[size] > 0
     resistances = np.maximum(solved[size:], 0.0) if stepped else None
     rmse = float(np.sqrt(np.mean(error**2)))
+    rise = float(np.ptp(spline(soc[stretch == (spans[0] - spans[1]).argmax()])))
     if travel < LEAST_TRAVEL:
-        return TypicalGroup(None, (0.0, 1.0), resistances, travel, rmse)
+        return TypicalGroup(None, (0.0, 1.0), resistances, travel, rise, rmse)
     low, high = float(soc.min()), float(soc.max())
     shift = min(max(-low, 0.0), 1 - high)
     known = max(low + shift, 0.0), high + shift
-    return TypicalGroup(_extended(spline, shift, known, prior), known, resistances, travel, rmse)
+    curve = _extended(spline, shift, known, prior)
+    return TypicalGroup(curve, known, resistances, travel, rise, rmse)
 
 
 def _samples(prior: Groups, runs: Sequence[ModuleRows]) -> tuple[Array, Array, Array, Array]:
@@ -96,6 +102,8 @@ def _samples(prior: Groups, runs: Sequence[ModuleRows]) -> tuple[Array, Array, A
             continue
         state = windows.initial_state(prior.series)
         common, gap = windows.histories(state, run.time[rows], run.current[rows])
+        days = (run.time[rows] - run.time[rows[0]]) // _LONGEST_COUNT
+        gap[1:] |= np.diff(days) > 0
         stretch = np.cumsum(gap) - 1
         drawn = (common[:, 5] - common[gap, 5][stretch]) / prior.capacity
         kept = slice(None, None, stride)

@@ -12,7 +12,6 @@ from hotzone.blocks.detectors.voltages.settings import Groups, VoltageSettings
 from hotzone.blocks.detectors.voltages.wires import OUTLIER
 from hotzone.scenarios.logs.module import ModuleRows
 
-DEAF_THRESHOLD = 1e9
 LARGEST_JUMP = 3e-3
 """Volts. A group that needs more than this to pass for healthy is not."""
 _SEARCHES = ((("wander", "shape_doubt"), 3), (("slope_doubt",), 2), (("resistance_doubt",), 1))
@@ -64,19 +63,21 @@ def likeliest(
     return replace(best, **{n: min(getattr(best, n) * _MARGIN, getattr(start, n)) for n in names})
 
 
-def needed_jumps(detector: VoltageDetector, run: ModuleRows, threshold: float) -> Array:
-    """For each group, the `jump` that keeps it well under the threshold all through the log."""
-    needed = np.zeros(detector.groups.series)
+def needed_jumps(
+    detector: VoltageDetector, run: ModuleRows, threshold: float
+) -> tuple[Array, Update | None]:
+    """Each group's `jump` that keeps it well under the threshold, and the log's last window."""
+    needed, update = np.zeros(detector.groups.series), None
     for _, update in updates(detector, run):
         scores = update.scores
         missing = (np.maximum(scores.own, 0) / (_HEALTHY_SHARE * threshold)) ** 2 - scores.doubt**2
         needed = np.maximum(needed, (missing * detector.state["reach"][:, None] ** 2).max(axis=0))
-    return np.asarray(np.sqrt(needed + detector.settings.jump**2))
+    return np.sqrt(needed + detector.settings.jump**2), update
 
 
 def deaf(groups: Groups, settings: VoltageSettings) -> VoltageDetector:
     """A detector that weighs the evidence, and never acts on it."""
-    return VoltageDetector(groups, replace(settings, threshold=DEAF_THRESHOLD))
+    return VoltageDetector(groups, replace(settings, threshold=1e9))
 
 
 def _misfit(groups: Groups, settings: VoltageSettings, runs: Sequence[ModuleRows]) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 from hotzone.blocks.checks import require
 from hotzone.blocks.core import Array, Signals
 from hotzone.blocks.detectors.voltages import windows
+from hotzone.blocks.detectors.voltages.scores import weakest_short, weigh
 from hotzone.blocks.detectors.voltages.settings import Groups, VoltageSettings
 from hotzone.blocks.detectors.voltages.typical import POLARISATION
 from hotzone.scenarios.formats.versions import SUMMARY_FORMAT, version
@@ -37,6 +38,8 @@ _WHY_NOT = {
     "charge": "the charge must move where the OCV slopes, to tell it from capacity and offsets",
 }
 _LEAST_ROWS, _OVERFULL, _ALONE = 60, 1.1, 2.0
+_CLEAR_RISE, _STEEPEST = 0.1, 2.5
+"""Volts, and volts for a whole capacity. An OCV that rises by more has likely moved further."""
 
 
 @dataclass(frozen=True)
@@ -76,10 +79,11 @@ def fit_groups(
         if name not in missing:
             factors = np.repeat(np.clip(1 + found[name], 0.01, 100), pack_table(setup).parallel)
             changes[f"pack.{name}_factors"] = factors.round(4).tolist()
-    if typical.travel > _OVERFULL:
+    if typical.travel > _OVERFULL or typical.rise > _CLEAR_RISE + _STEEPEST * typical.travel:
         warnings.append(
-            f"The logs move {typical.travel:.2f} capacities in one go: check cell.capacity_Ah, "
-            "which is that of one cell, and pack.parallel."
+            f"The logs move {typical.travel:.2f} capacities in one go, and the OCV by "
+            f"{typical.rise:.2f} V: check cell.capacity_Ah, which is that of one cell, "
+            "pack.parallel and the current's unit."
         )
     setup = load(setup, changes)
     summary = {
@@ -141,7 +145,9 @@ def _calibrated(
     settings = replace(settings, jump=settings.wander)
     detectors = [doubts.deaf(groups, settings) for _ in runs]
     pairs = zip(detectors, runs, strict=True)
-    jumps = np.max([doubts.needed_jumps(*pair, settings.threshold) for pair in pairs], axis=0)
+    needed = [doubts.needed_jumps(*pair, settings.threshold) for pair in pairs]
+    jumps = np.max([jump for jump, _ in needed], axis=0)
+    settings = replace(settings, jump=min(float(jumps.max()), doubts.LARGEST_JUMP))
     odd = jumps > max(_ALONE * np.sort(jumps)[-2], settings.noise)
     odd |= jumps > doubts.LARGEST_JUMP
     warnings = [
@@ -151,15 +157,18 @@ def _calibrated(
     each = [detector.findings() for detector in detectors if detector.state["windows"]]
     require(each, "the logs are too brief to fit the group voltages")
     found = dict(each[-1])
-    found["weakest_short"] = np.max([one["weakest_short"] for one in each]) * (
-        doubts.DEAF_THRESHOLD / settings.threshold
-    )
+    ends = [
+        weigh(detector.state, groups, settings, last.window, last.typical)
+        for detector, (_, last) in zip(detectors, needed, strict=True)
+        if last
+    ]
+    found["weakest_short"] = np.max([weakest_short(scores, settings.threshold) for scores in ends])
     for name in ("capacity", "resistance"):
         # Runs share their errors, so together they are no surer than the best of them.
         weights: Array = np.array([one[f"{name}_doubt"] for one in each]) ** -2
         found[name] = np.average([one[name] for one in each], axis=0, weights=weights)
         found[f"{name}_doubt"] = weights.max(axis=0) ** -0.5
-    return replace(settings, jump=min(float(jumps.max()), doubts.LARGEST_JUMP)), found, warnings
+    return settings, found, warnings
 
 
 def _not_found(

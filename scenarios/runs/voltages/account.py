@@ -11,12 +11,11 @@ from hotzone.blocks.detectors.voltages.detector import VoltageDetector
 from hotzone.scenarios.runs.detectors import Findings
 from hotzone.scenarios.runs.scoring import Alarm
 from hotzone.scenarios.runs.voltages.history import Episode, History
-from hotzone.scenarios.setup.voltage_parameters import DAY
 
 FLAT_SLOPE = 0.15
 """Volts over a whole charge, under which an OCV is flat."""
 _WEAK_CAPACITY, _WEAK_RESISTANCE, _IMBALANCE = 0.05, 0.25, 0.02
-_LEAST_DRIFT, _SMALLEST_BLOCK, _SETTLED = 0.004, 3, 1.5
+_LEAST_DRIFT, _SMALLEST_BLOCK, _SETTLED = 0.008, 3, 1.5
 _SIGMAS, _SPREADS = 3.0, 4.0
 
 
@@ -30,10 +29,10 @@ def account(history: History, detector: VoltageDetector, parallel: int) -> Findi
     found = history.latest | {"charge": charge[-1]}
     # Until the charge has moved, an imbalance can't be told from a difference in capacity.
     first = int(np.argmax(doubt <= _SETTLED * np.median(doubt)))
-    drift, days = charge[-1] - charge[first], (time[-1] - time[first]) / DAY
+    drift = charge[-1] - charge[first]
     withdrawn = [e for e in history.episodes if _was_balancing(e, detector)]
     standing = [e for e in history.episodes if not _was_balancing(e, detector)]
-    explanations = _explanations(found, history.bled, standing, withdrawn, drift, days)
+    explanations = _explanations(found, history.bled, standing, withdrawn, drift)
     labels: dict[int, list[str]] = {}
     for episode in standing:
         labels.setdefault(episode.group, []).append(episode.kind)
@@ -46,7 +45,7 @@ def account(history: History, detector: VoltageDetector, parallel: int) -> Findi
             "group": n + 1,
             "findings": [kind for kind in dict.fromkeys(labels.get(n + 1, ())) if kind != "sensor"],
             "score": round(float(found["score"][n]), 2),
-            "drift_per_day": round(float(drift[n] / days), 6) if days else None,
+            "drift": round(float(drift[n]), 4),
             **differences(found, n),
         }
         for n in range(len(drift))
@@ -54,9 +53,11 @@ def account(history: History, detector: VoltageDetector, parallel: int) -> Findi
     groups.sort(key=_suspicion)
     socs, volts, slopes = detector.groups.tables
     flat = float(np.mean(np.interp(soc, socs, slopes) < FLAT_SLOPE))
+    weakest = float(found["weakest_short"])
     summary = {
         "series": len(groups),
-        "weakest_short_ohm": _figures(float(found["weakest_short"])),
+        "weakest_short_ohm": _figures(weakest) if weakest > detector.groups.resistance else None,
+        "drift_from_s": round(float(time[first]), 1),
         "soc_range": [round(float(soc.min()), 3), round(float(soc.max()), 3)],
         "flat_share": round(flat, 2),
         "explanations": explanations,
@@ -64,7 +65,7 @@ def account(history: History, detector: VoltageDetector, parallel: int) -> Findi
     }
     warnings = [
         f"The OCV is flat for {flat:.0%} of the time. A drain hardly shows there, so only strong "
-        "shorts are found, and neither capacities nor imbalances. Logs that reach a steep end tell "
+        "shorts are found, and capacities and imbalances poorly. Logs that reach a steep end tell "
         "more."
     ] * (flat > 0.5)
     typical = float(np.interp(soc.mean(), socs, volts))
@@ -165,10 +166,10 @@ def _explanations(
     standing: list[Episode],
     withdrawn: list[Episode],
     drift: Array,
-    days: float,
 ) -> list[dict[str, Any]]:
     entries: list[dict[str, Any]] = []
     faulty = np.isin(np.arange(len(drift)) + 1, [e.group for e in standing if e.kind != "sensor"])
+    shorted = {e.group for e in standing if e.kind == "short"}
     weak = _stands_out(-found["capacity"], found["capacity_doubt"], _WEAK_CAPACITY)
     weak |= _stands_out(found["resistance"], found["resistance_doubt"], _WEAK_RESISTANCE)
     for index in np.flatnonzero(weak & ~faulty).tolist():
@@ -176,10 +177,8 @@ def _explanations(
     told = faulty | weak | np.isin(np.arange(len(drift)) + 1, [*bled])
     for block in _blocks(np.where(told & ~faulty, 0.0, drift - np.median(drift))):
         if len(block := block[~faulty[block]]) >= _SMALLEST_BLOCK:
-            rate = round(float(np.median(drift[block]) / days), 6)
-            entries.append(
-                {"kind": "block-drift", "groups": (block + 1).tolist(), "drift_per_day": rate}
-            )
+            usual = round(float(np.median(drift[block])), 4)
+            entries.append({"kind": "block-drift", "groups": (block + 1).tolist(), "drift": usual})
             told[block] = True
     apart = np.abs(found["charge"]) > np.maximum(_IMBALANCE, _SIGMAS * found["charge_doubt"])
     if len(groups := np.flatnonzero(apart & ~told)):
@@ -205,7 +204,8 @@ def _explanations(
         | {"withdrawn_alarm_s": e.time_s, "resistance_ohm": _figures(e.surest_resistance[0])}
         for e in withdrawn
     ]
-    if unread := sorted({e.group for e in standing if e.kind == "sensor"}):
+    # A group that a short has run flat stops changing too.
+    if unread := sorted({e.group for e in standing if e.kind == "sensor"} - shorted):
         entries.append({"kind": "sense-wire", "groups": unread})
     return entries
 

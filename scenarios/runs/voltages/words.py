@@ -70,7 +70,9 @@ def describe(alarm: dict[str, Any], alarms: list[dict[str, Any]]) -> str:
     )
     if numbers := alarm.get("heat_alarms"):
         heat = alarms[numbers[0] - 1]
-        place = f" in zone {heat['zone']}" * (heat["zone"] is not None)
+        is_named = len(heat.get("cells") or ()) <= 1 < len(alarm["cells"])
+        places = [f"cell {heat['cell']}"] * is_named + [f"zone {heat['zone']}"] * bool(heat["zone"])
+        place = f" in {', '.join(places)}" * bool(places)
         text += f" Its heat was found too,{place} at {moment(heat['time_s'])}"
         if alarm["power_W"] and heat["power_W"]:
             text += f" ({heat['power_W']:.2g} W, where the voltage gives {alarm['power_W']:.2g} W)"
@@ -86,35 +88,43 @@ def explain(entry: dict[str, Any]) -> str:
             f"{entry['resistance_factor']:.0%} of the resistance."
         )
     if kind == "imbalance":
-        extent = " to ".join(f"{end:+.1%}" for end in dict.fromkeys(entry["soc_offsets"]))
+        extent = " to ".join(dict.fromkeys(f"{end:+.1%}" for end in entry["soc_offsets"]))
         return f"Standing imbalance in {who}: {extent} of charge."
     if kind == "block-drift":
         return (
-            f"Drift of {who} together, by {entry['drift_per_day']:+.2%} of charge a day, as when "
-            "the boards that read them draw different currents."
+            f"Drift of {who} together, by {entry['drift']:+.1%} of charge, as when the boards that "
+            "read them draw different currents."
         )
     if kind == "sense-wire":
-        return f"Broken sense wire or stuck reading in {who}, left unwatched while it lasts."
-    text = f"Balancing of {who}, from {moment(entry['from_s'])} to {moment(entry['to_s'])}."
-    if "withdrawn_alarm_s" in entry:
-        text += (
-            f" It was raised as a short of {ohms(entry['resistance_ohm'])} at "
-            f"{moment(entry['withdrawn_alarm_s'])}, but stopped with the group still high."
+        return (
+            f"Lost, stuck or shifted readings in {who}, as from a broken sense wire. No short can "
+            "be found there while that lasts, and a dead short reads 0 V too."
         )
-    return text
+    text = f"of {who}, from {moment(entry['from_s'])} to {moment(entry['to_s'])}."
+    if "withdrawn_alarm_s" not in entry:
+        return f"Balancing {text}"
+    return (
+        f"Probable balancing {text} It was raised as a short of {ohms(entry['resistance_ohm'])} at "
+        f"{moment(entry['withdrawn_alarm_s'])}, but stopped with the group still high."
+    )
 
 
 def voltage_lines(summary: dict[str, Any]) -> list[str]:
     """What is odd but no short, and what the silence is worth."""
-    if not (found := summary.get("voltages")):
-        return []
-    lines = [
-        f"Not a short: {text[0].lower()}{text[1:]}" for text in map(explain, found["explanations"])
-    ]
+    found, lines = summary.get("voltages") or {}, []
+    for entry in found.get("explanations", ()):
+        text = explain(entry)
+        is_sure = entry["kind"] != "sense-wire" and "withdrawn_alarm_s" not in entry
+        lines.append(f"Not a short: {text[0].lower()}{text[1:]}" if is_sure else text)
     if (more := len(lines) - _MOST_EXPLANATIONS) > 0:
         lines[_MOST_EXPLANATIONS:] = [f"{more} more explanations are in the summary."]
-    return [
-        *lines,
-        f"The voltages of {found['series']} groups would by the end have shown a lasting short of "
-        f"up to about {ohms(found['weakest_short_ohm'])} in a typical one.",
-    ]
+    if weakest := found.get("weakest_short_ohm"):
+        lines.append(
+            f"The voltages of {found['series']} groups would have shown a short of up to about "
+            f"{ohms(weakest)} in a typical one, had it lasted from the start."
+        )
+    elif found:
+        lines.append("The voltages can't rule out a short of any size.")
+    if limit := summary.get("probe_limit_K"):
+        lines.append(f"The probes are judged against each other, with a limit of {limit:g} K.")
+    return lines

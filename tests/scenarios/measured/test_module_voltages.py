@@ -1,16 +1,20 @@
 """Fitting and diagnosing a module or a car from its group voltages."""
 
 import json
+from dataclasses import replace
 from functools import partial
 
 import cars
 import module_trial
 import numpy as np
 import pytest
-from voltage_cases import log
+from voltage_cases import GROUPS, log
 
 from hotzone.blocks import InputError
 from hotzone.scenarios import diagnose, fit, load
+from hotzone.scenarios.measured.modules.curve import fit_typical
+from hotzone.scenarios.measured.modules.sources import group_rows
+from hotzone.scenarios.measured.reading import read_logs
 
 SETUP = {"cell": {"capacity_Ah": 10}, "pack": {"series": 12}}
 
@@ -102,6 +106,52 @@ def test_a_flat_curve_and_a_resting_log_say_what_cannot_be_found():
     resting = fit(load(SETUP), {name: values[650:780] for name, values in day.items()})
     assert {"OCV curve", "common resistance"} <= resting.summary["voltages"]["not_found"].keys()
     assert resting.setup.pack.capacity_factors is None
+
+
+@pytest.mark.parametrize(
+    ("prefix", "flaw", "said"),
+    [
+        ("group", lambda values: values[0], "stand still under a changing current in 200 rows"),
+        ("current", lambda values: np.nan, "NOT watched in 50% of the rows"),
+        ("sensor", lambda values: values + np.linspace(0, 50, 200), "A probe reads over 60 °C"),
+    ],
+)
+def test_what_all_groups_or_probes_suffer_alike_is_said(fitted, prefix, flaw, said):
+    day = {name: values[:400] for name, values in log("healthy").items()}
+    assert diagnose(fitted.setup, day).summary["warnings"] == []
+    for name in (name for name in day if name.startswith(prefix)):
+        day[name][200:] = flaw(day[name][199 if prefix == "group" else 200 :])
+    assert said in str(diagnose(fitted.setup, day))
+
+
+def test_a_few_rows_rule_out_nothing(fitted):
+    result = diagnose(fitted.setup, {name: values[:20] for name, values in log("healthy").items()})
+    assert result.summary["voltages"]["weakest_short_ohm"] is None
+
+
+@pytest.mark.parametrize("capacity", [1, 100])
+def test_a_capacity_that_the_log_belies_is_doubted(capacity):
+    drive = {name: values[:220] for name, values in log("healthy", every=10).items()}
+    assert "check cell.capacity_Ah" in str(fit(load(SETUP, {"cell.capacity_Ah": capacity}), drive))
+
+
+def test_a_current_s_offset_over_weeks_leaves_the_curve_s_slope():
+    time = np.arange(0, 20 * 86400, 280.0)
+    current = np.resize(np.repeat([1.0, 0, -1, 0], [77, 20, 77, 20]), len(time))
+    soc = 0.9 - (np.cumsum(current) - current) * 280 / 36000
+    columns = {"time_s": time, "current_A": current + 0.02}
+    volts = (
+        3.4 + 0.7 * soc - 0.005 * current + np.random.default_rng(0).normal(0, 7e-4, (4, len(time)))
+    )
+    columns |= {f"group_{n}_V": values.round(3) for n, values in enumerate(volts, 1)}
+    found = fit_typical(replace(GROUPS, series=4), [module_rows_of(columns)])
+    assert np.ptp(found.ocv(np.array(found.known_soc))) == pytest.approx(0.42, rel=0.1)
+    assert np.ptp(found.known_soc) == pytest.approx(0.6, rel=0.15)
+
+
+def module_rows_of(columns):
+    setup = load(SETUP, {"pack.series": 4})
+    return group_rows(setup, read_logs(setup, [columns]))
 
 
 def test_wrong_counts_are_refused_with_both_numbers():

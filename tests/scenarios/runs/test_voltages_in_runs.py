@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hotzone.blocks import InputError
-from hotzone.scenarios import load, run
+from hotzone.scenarios import load, run, run_campaign
 
 MODULE = {
     "duration_s": 900,
@@ -32,7 +32,7 @@ def test_a_healthy_pack_is_silent_and_read_with_errors():
     assert result.signals["current_A"] - exact.signals["current_A"] == pytest.approx(0.02)
 
 
-def test_heat_and_voltage_tell_one_story(tmp_path):
+def test_heat_and_voltage_tell_one_story():
     result = run(load(MODULE | SHORT))
     summary = result.summary
     (short,) = [alarm for alarm in summary["alarms"] if alarm["kind"] == "short"]
@@ -43,7 +43,7 @@ def test_heat_and_voltage_tell_one_story(tmp_path):
     assert summary["faults"][0]["isolated"]
     assert summary["false_alarms"] == 0
     assert summary["voltages"]["groups"][0]["group"] == 4
-    assert "one fault" in str(result)
+    assert "Its heat was found too, in cell 8" in str(result)
     assert "Hot spot in cell 8" not in str(result)
     assert {"group-drift", "group-drift-map"} <= result.figures().keys()
 
@@ -54,6 +54,14 @@ def test_a_short_too_soft_to_warm_is_scored_and_trips_the_protection():
     summary = run(load(MODULE | SHORT | coarse, changes)).summary
     assert summary["alarms"][summary["faults"][0]["alarm"] - 1]["kind"] == "short"
     assert [event["kind"] for event in summary["events"]] == ["open-contactor"]
+
+
+def test_a_campaign_keeps_each_short_s_resistance(tmp_path):
+    campaign = {"scenario": "hot-spot", "set": MODULE | SHORT}
+    campaign["sweep"] = {"faults.1.resistance_ohm": [1.0, 2.0]}
+    rows = run_campaign(campaign, tmp_path, workers=1).to_frame()
+    assert rows["fault_1_alarm_kind"].to_list() == ["hot-spot"] * 2
+    assert rows["fault_1_alarm_resistance_ohm"].to_list() == pytest.approx([1, 2], rel=0.5)
 
 
 def test_too_few_groups_and_no_pack_are_said():

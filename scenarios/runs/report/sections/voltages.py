@@ -48,7 +48,7 @@ def group_table(groups: list[dict[str, Any]], alarms: list[dict[str, Any]]) -> T
 
     rows: list[list[Cell]] = []
     for rank, group in enumerate(groups, 1):
-        kinds, drift = group["findings"], group["drift_per_day"]
+        kinds = group["findings"]
         text = ", ".join(kinds).replace("-", " ")
         text += f" ({resistances[group['group']]})" if group["group"] in resistances else ""
         rows.append(
@@ -57,18 +57,19 @@ def group_table(groups: list[dict[str, Any]], alarms: list[dict[str, Any]]) -> T
                 group["group"],
                 Text(text, _TONES.get(kinds[0], "plain")) if kinds else None,
                 f"{group['score']:.1f}",
-                None if drift is None else f"{100 * drift:+.3f}",
+                f"{100 * group['drift']:+.1f}",
                 percent(group, "soc_offset", "+"),
                 percent(group, "capacity_factor"),
                 percent(group, "resistance_factor"),
             ]
         )
-    header = ["Rank", "Group", "Finding", "Evidence (σ)", "Drift (% a day)"]
+    header = ["Rank", "Group", "Finding", "Evidence (σ)", "Drift (%)"]
     return Table(
         [*header, "Charge (%)", "Capacity (%)", "Resistance (%)"],
         rows,
         "Faults first, then by the evidence of a short that is not yet raised. Values are against "
-        "the typical group, at the end. ± is one standard deviation.",
+        "the typical group, at the end. The drift is over the plots' time. ± is one standard "
+        "deviation.",
     )
 
 
