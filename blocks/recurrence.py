@@ -1,12 +1,14 @@
 """Recurrences solved for many samples at once, with the result of a plain loop."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg.blas import dtbsv
 
 from hotzone.blocks.core import Array, read_only
+
+_BLOCK, _LONG_SCAN, _NARROW_SCAN = 16, 2048, 64
 
 
 def decay_scan(decay: Array, forcing: Array, start: Array) -> Array:
@@ -18,6 +20,8 @@ def decay_scan(decay: Array, forcing: Array, start: Array) -> Array:
     varies = np.ndim(decay) == forcing.ndim and len(decay) > 1
     if not varies and np.ndim(decay) == forcing.ndim:
         decay = decay[0]
+    if not varies and forcing.size >= _LONG_SCAN and forcing[0].size <= _NARROW_SCAN:
+        return _scan_in_blocks(decay, forcing, start)
     states = np.empty((count + 1, *forcing.shape[1:]))
     states[0] = start
     if states[0].size == 1:
@@ -34,6 +38,26 @@ def decay_scan(decay: Array, forcing: Array, start: Array) -> Array:
     states[::2] = decay_scan(first * second, second * forcing[even] + forcing[odd], start)
     states[1::2] = leading * states[:-1:2] + forcing[::2]
     return states
+
+
+def _scan_in_blocks(decay: Array, forcing: Array, start: Array) -> Array:
+    """With a constant decay, the states of a block of rows are one product."""
+    count, shape, width = len(forcing), forcing.shape[1:], forcing[0].size
+    decay = (decay * np.ones(shape)).ravel()
+    spread, blocks = _spread(decay.tobytes()), np.empty((width, count // _BLOCK + 1, _BLOCK))
+    rows = blocks.reshape(width, -1).T.reshape(-1, *shape)
+    rows[0], rows[1 : count + 1], rows[count + 1 :] = start, forcing, 0.0
+    pushes = (blocks[:, :-1] @ spread[..., -1:])[..., 0].T * decay
+    blocks[..., 0] += decay_scan(spread[:, 0, -1] * decay, pushes, np.zeros(width)).T
+    return np.asarray((blocks @ spread).reshape(width, -1).T[: count + 1].reshape(-1, *shape))
+
+
+@lru_cache(maxsize=32)
+def _spread(decays: bytes) -> Array:
+    """For each decay, what is left in each row of a block of a unit in each other row."""
+    lag = np.arange(_BLOCK) - np.arange(_BLOCK)[:, None]
+    left = (np.frombuffer(decays)[:, None] ** np.arange(_BLOCK))[:, lag]
+    return read_only(np.ascontiguousarray(np.where((lag >= 0) & (abs(left) > 1e-100), left, 0.0)))
 
 
 def latch(on: NDArray[np.bool_], off: NDArray[np.bool_], start: bool) -> NDArray[np.bool_]:
@@ -107,13 +131,16 @@ class LinearSystem:
             return states @ self.c.T + inputs @ self.d.T + self.offset, state
         to_state, to_outputs = self._lifted
         (groups, rest), order, width = divmod(count, self.stride), len(self.a), self.b.shape[1]
-        # Each row holds the state at the start of a group, the group's inputs, and a 1.
+        # Each row holds the state at the start of a group, each input over the group, and a 1.
         known = np.empty((*runs, groups + 1, len(to_outputs)))
         grouped, whole = known[..., order:], groups * self.stride
-        grouped[..., :-1, :-1] = inputs[..., :whole, :].reshape(*runs, groups, self.stride * width)
-        grouped[..., -1, : rest * width] = inputs[..., whole:, :].reshape(*runs, rest * width)
-        grouped[..., -1, rest * width :] = 0.0
-        grouped[..., -1] = 1.0
+        grouped[..., -1, :], grouped[..., -1] = 0.0, 1.0
+        for index in range(width):
+            column, low = inputs[..., index], index * self.stride
+            grouped[..., :-1, low : low + self.stride] = column[..., :whole].reshape(
+                *runs, groups, -1
+            )
+            grouped[..., -1, low : low + rest] = column[..., whole:]
         known[..., :order] = self._group_starts(state, grouped[..., :-1, :] @ to_state)
         outputs = (known @ to_outputs).reshape(*runs, -1, len(self.c))[..., :count, :]
         return outputs, self._after(known[..., -1, :order], inputs[..., whole:, :])
@@ -163,11 +190,11 @@ class LinearSystem:
         impulse[0, :-1], impulse[0, -1] = self.d.T, self.offset
         impulse[1:-1] = (self.c @ reached[:-1]).transpose(0, 2, 1)
         lag = np.arange(stride) - np.arange(stride)[:, None]
-        from_inputs = impulse[np.where(lag >= 0, lag, stride), :-1].transpose(0, 2, 1, 3)
+        from_inputs = impulse[np.where(lag >= 0, lag, stride), :-1].transpose(2, 0, 1, 3)
         from_state = seen.reshape(-1, order).T
         inputs = stride * self.b.shape[1]
         to_state = [
-            reached[::-1, :, :-1].transpose(0, 2, 1).reshape(inputs, order),
+            reached[::-1, :, :-1].transpose(2, 0, 1).reshape(inputs, order),
             reached[None, :, :, -1].sum(axis=1),
         ]
         to_outputs = [
@@ -182,8 +209,10 @@ class ModalSystem(LinearSystem):
     """A system whose a is diagonal. It is quick to build."""
 
     def _group_starts(self, state: Array, pushes: Array, level: int = 0) -> Array:
-        starts = decay_scan(self.a.diagonal() ** self.stride, np.moveaxis(pushes, -2, 0), state)
-        return np.moveaxis(starts, 0, -2)
+        decay = self.a.diagonal() ** self.stride
+        if pushes.ndim == 2:
+            return decay_scan(decay, pushes, state)
+        return np.moveaxis(decay_scan(decay, np.moveaxis(pushes, -2, 0), state), 0, -2)
 
     def _powers(self, b: Array) -> tuple[Array, Array]:
         powers = self.a.diagonal() ** np.arange(self.stride)[:, None]

@@ -17,7 +17,6 @@ from hotzone.blocks.cell.circuit import (
     cut_off,
     present,
 )
-from hotzone.blocks.cell.modes import exact_step
 from hotzone.blocks.cell.parameters import CellParameters
 from hotzone.blocks.core import Array, Signals, State, Steps, held, is_held
 from hotzone.blocks.recurrence import decay_scan, latch
@@ -142,10 +141,8 @@ def integrate_charge(
         soc = np.concatenate([[state["soc"]], current * (-dt / cell.capacity)]).cumsum()
     if cell.rc_resistance == 0:
         return soc, np.zeros_like(soc)
-    rate = 1 / cell.rc_time_constant
-    decay, gain = exact_step(np.array([rate]), dt)
-    forcing = gain * (rate * cell.rc_resistance) * current[:, None]
-    return soc, decay_scan(decay, forcing, state["rc_voltage"])[:, 0]
+    closed = -np.expm1(-dt / cell.rc_time_constant)
+    return soc, decay_scan(1 - closed, closed * cell.rc_resistance * current, state["rc_voltage"])
 
 
 def in_short_steps(

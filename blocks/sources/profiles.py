@@ -1,5 +1,7 @@
 """Sources of one signal: the load's current, or any other."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from hotzone.blocks.core import Array, Block, Port, Signals, Steps
@@ -42,6 +44,7 @@ class CurrentProfile(Source):
         super().__init__(waveform, Port("current", "A", "Current asked for, positive on discharge"))
 
 
+@lru_cache(maxsize=8)
 def urban_cycle(capacity: float) -> Waveform:
     """A 300 s stop-and-go cycle, repeated, for a capacity in coulombs. It peaks at 5C.
 

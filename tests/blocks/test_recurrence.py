@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hotzone.blocks.recurrence import LinearSystem, ModalSystem, lasted, latch
+from hotzone.blocks.recurrence import LinearSystem, ModalSystem, decay_scan, lasted, latch
 
 flags = st.lists(st.booleans(), min_size=1, max_size=30)
 
@@ -25,6 +25,17 @@ def test_lasted_equals_a_loop(condition, rows, before):
         expected.append(count > rows)
     long, at_end = lasted(np.array(condition), rows, before)
     assert (long.tolist(), at_end) == (expected, count)
+
+
+@pytest.mark.parametrize("shape", [(9, 3), (2048,), (2063, 1), (400, 24), (700, 2, 3), (40, 70)])
+@pytest.mark.parametrize("varies", [False, True])
+def test_a_scan_equals_a_loop(shape, varies):
+    random = np.random.default_rng(0)
+    decay = random.choice([0.0, 1e-30, 0.5, 0.999, 1.0], shape if varies else shape[1:][-1:])
+    forcing, states = random.normal(size=shape), [random.normal(size=shape[1:])]
+    for kept, added in zip(np.broadcast_to(decay, shape), forcing, strict=True):
+        states.append(kept * states[-1] + added)
+    np.testing.assert_allclose(decay_scan(decay, forcing, states[0]), states, rtol=0, atol=1e-11)
 
 
 @pytest.mark.parametrize("kind", [LinearSystem, ModalSystem])
