@@ -28,6 +28,7 @@ _QUIET_AND_LEAN = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.low-level-log-length": 0,
     "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.scheduler.allowed-failures": 1,
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
     "distributed.nanny.pre-spawn-environ.POLARS_MAX_THREADS": 1,
@@ -52,43 +53,53 @@ def parts_from_cluster(
         stretches: dict[Any, range] = {}
         finished: SimpleQueue[Any] = SimpleQueue()
 
+        def fetch(future: Any) -> None:
+            """In dask's thread: it waits for ever if the last worker dies with the result."""
+            try:
+                finished.put((future, future.result()))
+            except Exception as error:
+                finished.put((future, error))
+
         def submit(runs: range) -> None:
             future = client.submit(make_part, job, runs, pure=False)
             stretches[future] = runs
-            future.add_done_callback(finished.put)
+            future.add_done_callback(fetch)
 
-        while backlog or stretches:
+        # Our own workers are restarted, which takes long on a busy machine.
+        patience = _WORKER_SECONDS if scheduler is None else _RETURN_SECONDS
+        # A worker that dies takes the runs in its queue with it, so a suspect is tried again alone.
+        suspects: list[range] = []
+        while backlog or stretches or suspects:
             places = 2 * max(_threads(client), 1)
             while backlog and len(stretches) < places:
                 submit(backlog.take(places))
-            future = _next_finished(finished, client)
+            if alone := not stretches:
+                submit(suspects.pop())
+            future, outcome = _next_finished(finished, client, patience)
             runs = stretches.pop(future)
-            try:
-                part = future.result()
-            except KilledWorker:
-                if len(runs) == 1:
-                    yield _crashed(campaign, runs)
-                else:
-                    submit(runs[: len(runs) // 2])
-                    submit(runs[len(runs) // 2 :])
-            except InputError:
-                raise
-            except Exception as error:
-                raise _failed(error) from None
+            if isinstance(outcome, Part):
+                backlog.learn(outcome)
+                yield outcome
+            elif not isinstance(outcome, KilledWorker) or outcome.task != future.key:
+                raise outcome if isinstance(outcome, InputError) else _failed(outcome)
+            elif len(runs) > 1:
+                submit(runs[: len(runs) // 2])
+                submit(runs[len(runs) // 2 :])
+            elif alone:
+                yield _crashed(campaign, runs)
             else:
-                backlog.learn(part)
-                yield part
+                suspects.append(runs)
 
 
-def _next_finished(finished: "SimpleQueue[Any]", client: Any) -> Any:
+def _next_finished(finished: "SimpleQueue[Any]", client: Any, patience: int) -> Any:
     idle = 0
-    while idle < _RETURN_SECONDS:
+    while idle < patience:
         with suppress(Empty):
             return finished.get(timeout=1)
         idle = 0 if _threads(client) else idle + 1
-        if idle == _RETURN_SECONDS // 3:
+        if idle == patience // 3:
             logging.getLogger("hotzone").warning("The cluster has no worker left: waiting for one.")
-    raise InputError(f"the cluster has had no worker for {_RETURN_SECONDS} s. {_RESUME}")
+    raise InputError(f"the cluster has had no worker for {patience} s. {_RESUME}")
 
 
 def _threads(client: Any) -> int:
