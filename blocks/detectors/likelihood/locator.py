@@ -1,5 +1,6 @@
 """The newest fault: where it is, how strong, and since when, for as long as it stays steady."""
 
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -140,11 +141,12 @@ class Locator:
         design, top, pair = self.design, single + needed, None
         zones = np.flatnonzero(free[: design.sensors]) - design.sensors
         bursts = () if self.is_newborn else zones + design.sources
+        fit_beside = cache(partial(self._fit, free))  # the searches soon meet the same places
         for start in (*(zones + design.wide), *bursts):
             other, column = -1, int(start)
             handicap = 0.0 if design.lasting[start] else BURSTS_HANDICAP
             for _ in range(4):
-                fit = self._fit(free, column)
+                fit = fit_beside(column)
                 slot, found = best_of(fit.squared)
                 if fit.squared[slot, found] < 0:
                     break
