@@ -26,7 +26,7 @@ import real_faults  # noqa: E402
 from hidden_fault import ONSET_S, measurements, trial  # noqa: E402
 
 KINDS = ("zone-filters", "likelihood")
-FIRST_SEED = 700_000
+FIRST_SEED = 800_000
 """The detectors were developed on lower seeds."""
 RATE_PER_HOUR = 0.01
 ZONE_FILTERS = {"detector.kind": "zone-filters", "detector.threshold_K": 1e6}
@@ -52,19 +52,22 @@ def heater(data, first_seed=FIRST_SEED, layouts=30):
                     bool(intervals) and all(map(holds, intervals, truth)),
                     np.hypot(*(place - truth)) if place else np.inf,
                     first.get("time_s", np.inf) - real_faults.LEAD_IN_S,
+                    len({alarm["zone"] for alarm in found}) == len(found),
+                    np.ptp(intervals, axis=1).max() if intervals else np.inf,
                 ]
             )
-        alone, early, held, errors, delays = np.transpose(rows)
+        alone, early, held, errors, delays, once, widths = np.transpose(rows)
         print(
             f"{kind}: a hot spot in {np.isfinite(delays).sum()} of {layouts}, after a median "
             f"{np.median(delays):.0f} s; the only alarm in {alone.sum():.0f}; "
-            f"{early.sum():.0f} alarms before the heat"
+            f"no zone alarms twice in {once.sum():.0f}; {early.sum():.0f} alarms before the heat"
         )
         is_met &= not early.any()
         if kind == "likelihood":  # the zone filters name zones, and no place
             print(
                 f"  both intervals hold the place in {held.sum():.0f}; "
-                f"median error {np.median(errors):.1f} mm"
+                f"the wider is a median {np.median(widths):.0f} mm long; "
+                f"median error {np.median(errors):.1f} mm, largest {errors.max():.0f} mm"
             )
             is_met &= alone.mean() >= 0.9 and held.mean() >= 0.8 and np.median(errors) <= 15
     return is_met

@@ -11,7 +11,8 @@ from hotzone.blocks.checks import InputError
 from hotzone.blocks.detectors.layout import SensorLayout
 from hotzone.blocks.detectors.likelihood import calibration
 from hotzone.blocks.detectors.likelihood.detector import LikelihoodDetector
-from hotzone.blocks.detectors.likelihood.settings import TYPICAL, WELL_KNOWN
+from hotzone.blocks.detectors.likelihood.health import REASONS
+from hotzone.blocks.detectors.likelihood.settings import BENCH, TYPICAL, WELL_KNOWN
 
 LAYOUT = SensorLayout.around(CELL, [7, 19])
 AMBIENT = 298.15
@@ -89,6 +90,35 @@ def test_sensors_that_never_answer_are_reported():
     assert found["sensor_fault"][-1].all()
     assert not found["alarm"].any()
     assert all(np.isfinite(values).all() for values in found.values())
+
+
+@pytest.mark.parametrize("uncertainty", [TYPICAL, BENCH])
+@pytest.mark.parametrize("reason", ["missing", "stuck", "jump"])
+def test_a_suspect_sensor_says_why_and_hides_no_short(reason, uncertainty):
+    """A burst under a sensor looks most like a jump, above all if its start was not seen."""
+    t = np.arange(230.0)
+    reading = noise(len(t)) + rises(t, LAYOUT.positions[0], 300.0 * (t == 200))
+    if reason == "jump":
+        reading[120:, 0] += 1
+    else:
+        reading[120:215, 0] = reading[120, 0] if reason == "stuck" else np.nan
+    block = LikelihoodDetector(CELL, LAYOUT, sample_time=1.0, uncertainty=uncertainty)
+    found = block.span(t, 1.0, reading=reading)
+    assert found["sensor_reason"][199].tolist() == [REASONS.index(reason) + 1, 0]
+    assert not found["episode"][:200].any()
+    assert found["alarm"][225].tolist() == [1, 0]
+
+
+@pytest.mark.parametrize("stated", [0.0, 0.1])
+def test_a_coarse_reading_may_stay_flat_for_long(stated):
+    """It flickers between two steps while the cell settles, and then holds one for 20 minutes."""
+    t = np.arange(900) * 2.0
+    reading = np.round(noise(len(t), 0.004) + 0.05 + 0.2 * np.exp(-t / 400)[:, None], 1)
+    assert np.ptp(reading[-500:]) == 0 < np.ptp(reading)
+    block = LikelihoodDetector(CELL, LAYOUT, sample_time=2.0, noise_std=0.004, resolution=stated)
+    found = block.span(t, 2.0, reading=reading)
+    assert not found["sensor_fault"].any()
+    assert not found["episode"].any()
 
 
 def test_heat_from_a_neighbour_raises_no_alarm_once_it_is_known():

@@ -5,9 +5,12 @@ import pytest
 from fmu_agreement import alarms
 from fmu_cases import CELL, LAYOUT, needs_compiler
 from hidden_fault import measurements
-from likelihood_cases import case
+from likelihood_cases import case, fault
 
+from hotzone.blocks.cell.parameters import Curve
+from hotzone.blocks.detectors.doubt import ModelDoubt
 from hotzone.blocks.detectors.likelihood.detector import LikelihoodDetector
+from hotzone.blocks.detectors.likelihood.settings import BENCH
 from hotzone.fmu.export import export_block
 from hotzone.fmu.importing.block import ImportedFmu
 from hotzone.scenarios import load, run
@@ -61,6 +64,35 @@ def test_the_inputs_for_neighbours_agree(tmp_path):
     }
     block = LikelihoodDetector(CELL, LAYOUT, sample_time=1.0, neighbours=True)
     assert_same_outputs(block, tmp_path / "likelihood.fmu", t, inputs)
+
+
+def test_a_fitted_cell_with_coarse_and_broken_sensors_agrees(tmp_path):
+    """The load leaves the fitted range. One sensor jumps; the other drops out and returns hot."""
+    changes = {"sample_time_s": 1.0, "duration_s": 600, "faults": [fault((45, 125), 10)]}
+    scenario = load(case("10 W", 3), changes)
+    t, inputs = measurements(run(load(scenario, {"detector.kind": "zone-filters"})))
+    inputs["reading"] = np.round(inputs["reading"] + np.outer(t > 250, [3, 0]), 1)
+    inputs["reading"][380:470, 1], inputs["voltage"][100:150] = np.nan, 0.0
+    doubt = ModelDoubt(
+        heat=0.05,
+        voltage=Curve((0.0, 1.0), (0.02, 0.005)),
+        voltage_mismatch=0.2,
+        without_voltage=0.1,
+        currents=(-10.0, 20.0),
+        temperatures=(300.0, 310.0),
+        mounting=0.1,
+    )
+    block = LikelihoodDetector(
+        CELL,
+        LAYOUT,
+        sample_time=1.0,
+        noise_std=0.01,
+        uncertainty=BENCH,
+        sensor_lag=4.0,
+        doubt=doubt,
+    )
+    assert_same_outputs(block, tmp_path / "likelihood.fmu", t, inputs)
+    assert block.state["episodes"] > 0
 
 
 def test_a_run_through_its_own_fmus_gives_the_same_alarms():

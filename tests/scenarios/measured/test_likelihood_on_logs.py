@@ -3,6 +3,7 @@
 import measured
 import numpy as np
 import pytest
+import real_faults
 from simulated_logs import SENSORS, cycles, simulated_log
 
 from hotzone.scenarios import diagnose, fit, load
@@ -40,6 +41,15 @@ def test_a_real_short_is_a_hot_spot_within_five_seconds(shared_data, name):
     assert first["kind"] == "hot-spot"
     assert short <= first["time_s"] <= rise + 5
     assert first["position_mm"] == pytest.approx(measured.CENTRE, abs=10)
+
+
+def test_a_real_heater_is_one_hot_spot_inside_its_intervals(shared_data):
+    (alarm,) = real_faults.alarms("likelihood", *real_faults.heater_layout(shared_data, 0))
+    assert alarm["kind"] == "hot-spot"
+    assert alarm["time_s"] > real_faults.LEAD_IN_S
+    low, high = np.transpose(alarm["position_interval_mm"])
+    assert (low <= real_faults.heater_position_mm(shared_data)).all()
+    assert (real_faults.heater_position_mm(shared_data) <= high).all()
 
 
 def test_calibrated_on_one_leaf_run_it_is_silent_on_the_other(shared_data):
