@@ -141,10 +141,10 @@ class Channels:
                 return "C", "Celsius"
             if stated == "K" and typical < 150:
                 return "C", "Celsius"
-        if quantity == "current" and stated is None:
+        if quantity == "current" and (stated is None or (stated == "A" and self.one_cell)):
             # Only a current that lasts tells of the unit, and not a glitch.
             lasting = np.nanmax(np.minimum(np.abs(values[1:]), np.abs(values[:-1])), initial=0)
-            if lasting >= 500:
-                whole = self.one_cell and not np.nansum(values % 1)
+            if lasting >= (1500 if stated else 500):
+                whole = not stated and self.one_cell and not np.nansum(values % 1)
                 return ("mA", "milliamperes") if whole else ("A", "amperes")
         return stated or _OURS[quantity], None

@@ -1,6 +1,7 @@
 """Where a log's signals don't bear out what their headings say."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,10 +14,34 @@ _ROWS = 1000
 
 
 def doubts(log: Log, columns: Columns, roles: Roles) -> Iterator[str]:
+    yield from _of_the_rows(log, columns)
+    yield from _of_the_current(log, columns)
     yield from _of_the_chamber(log)
     yield from _of_the_start(log)
     yield from _of_the_groups(log)
     yield from _of_an_offset(log, columns, roles)
+
+
+def _of_the_rows(log: Log, columns: Columns) -> Iterator[str]:
+    """A database's export may give each of several cells or devices a row in turn."""
+    ignored = columns.find_all("ignore", log.keys.ignore)
+    for column, heading in enumerate(columns.headings):
+        if not heading.says("identity") or heading.says("extreme") or column in ignored:
+            continue
+        names = [name for name in columns.sample(column) if name]
+        turns = sum(first != second for first, second in pairwise(names))
+        if 2 * turns > len(names) and 3 * len(set(names)) <= 2 * len(names):
+            yield (
+                f'by {columns.label(column)}, "{names[0][:40]}" and others take turns in the rows, '
+                "and are read as one: give each its own columns, or put that column in ignore"
+            )
+            return
+
+
+def _of_the_current(log: Log, columns: Columns) -> Iterator[str]:
+    unchecked = not log.keys.current and (log.voltage or log.temperatures)
+    if unchecked and log.current and columns.headings[log.current.index].says("indirect"):
+        yield f"{log.current.column!r} is read as the cell's own current: if it is not, set current"
 
 
 def _of_the_chamber(log: Log) -> Iterator[str]:

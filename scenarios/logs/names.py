@@ -65,6 +65,8 @@ def known_unit(text: str) -> tuple[Quantity, str] | None:
 def read_heading(name: str, unit_cell: str = "") -> Heading:
     """`unit_cell` is the column's cell in a row of units."""
     text = unicodedata.normalize("NFKC", name).strip(" \t~#")
+    # A tool that splits names into words makes "Current M A" of "current_mA".
+    text = re.sub(r"(?i)(?<=[ _(\[])(m|milli)[ _](?=(a|amps?|v|volts?|w|s)[)\]]?$)", r"\1", text)
     stem, stated = _split_unit(text)
     unit_cell = unit_cell.strip("()[] ")
     if known_unit(unit_cell) and not known_unit(stated):

@@ -300,7 +300,7 @@ class _Casting:
             named = heading.role in ("temperature", "ambient") or (
                 not heading.foreign_unit
                 and heading.quantity in (None, "temperature")
-                and (heading.quantity or heading.says("temperature"))
+                and (heading.quantity or heading.says("temperature") or heading.words[:2] == "t ")
                 and not heading.says("not_degrees")
                 and abs(self.columns.typical(column)) > 5
             )

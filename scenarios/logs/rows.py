@@ -210,9 +210,12 @@ class _Reading:
         if clock is None or clock.unit or not clock.reader.is_numeric or len(rows.time) < 3:
             return
         label, step = self.columns.label(clock.column), np.median(np.diff(rows.time[:1000]))
-        if unknown := self.columns.headings[clock.column].unknown_unit:
+        heading = self.columns.headings[clock.column]
+        # A logger's own stamps often count milliseconds.
+        longest = 10 if "stamp" in heading.words else 100
+        if unknown := heading.unknown_unit:
             rows.warnings.append(f'{label} is in "{unknown}": read as seconds (time_unit)')
-        elif not 0.05 <= step < 100:
+        elif not 0.05 <= step < longest:
             rows.warnings.append(
                 f"{label} has no unit and rises by {step:.3g} a row: read as seconds (time_unit)"
             )

@@ -12,7 +12,7 @@ from hotzone.blocks.sources.waveform import Waveform
 from hotzone.scenarios.formats.log_table import LogTable
 from hotzone.scenarios.logs.columns import Columns
 from hotzone.scenarios.logs.log import Log
-from hotzone.scenarios.logs.names import Role
+from hotzone.scenarios.logs.names import SCALES, Role
 from hotzone.scenarios.logs.reading import HAND_WRITTEN_ROWS, read_log
 from hotzone.scenarios.logs.roles import assign_roles
 from hotzone.scenarios.logs.rows import naming, read_rows
@@ -75,8 +75,13 @@ def _ambient(log: Log, origin: float) -> Waveform | None:
     return Waveform.table(times, log.ambient.values[known] + ZERO_CELSIUS)
 
 
-def read_series(source: LogTable | Path | str, column: int | str) -> tuple[Array, Array]:
-    """The times in seconds and the numbers of one column, which must have no holes."""
+def read_series(
+    source: LogTable | Path | str, column: int | str, *, watts: bool = False
+) -> tuple[Array, Array]:
+    """The times in seconds and the numbers of one column, which must have no holes.
+
+    With `watts` the column is a power, in the unit that its heading gives.
+    """
     keys = source if isinstance(source, LogTable) else LogTable(file=str(source))
     path = Path(keys.file or "")
     with naming(path):
@@ -84,6 +89,12 @@ def read_series(source: LogTable | Path | str, column: int | str) -> tuple[Array
         columns = Columns(table.layout, keys)
         index = columns.find("column", column)
         rows = read_rows(table, columns, assign_roles(columns, ()), [index])
+        if watts:
+            label, heading = columns.label(index), columns.headings[index]
+            require(index != rows.time_column, f"{label} is the time: expected a column of watts")
+            other = heading.foreign_unit or (heading.quantity != "power" and heading.unit)
+            require(not other, f'{label} is in "{other}": expected W, mW, kW or no unit')
+            rows.values[index] *= SCALES[heading.unit or "W"]
         holes = np.isnan(rows.values[index])
         require(
             not holes.any(),

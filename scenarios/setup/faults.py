@@ -150,7 +150,7 @@ def _series(table_json: str, column: int | str, content: str) -> tuple[Array, Ar
     """Kept, because the runs of a campaign read the same file."""
     from hotzone.scenarios.logs import read_series
 
-    times, values = read_series(LogTable.model_validate_json(table_json), column)
+    times, values = read_series(LogTable.model_validate_json(table_json), column, watts=True)
     times.flags.writeable = values.flags.writeable = False
     return times, values
 

@@ -1,6 +1,7 @@
 """Ordinary scenarios give the right number, or a warning that names the cause."""
 
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -157,6 +158,7 @@ LOADS = st.sampled_from(
         {"c_rate": 4},
         {"c_rate": -1.5},
         {"profile": "urban"},
+        {"power_W": 120},
         {
             "steps": [{"c_rate": 5, "duration_s": 7.3}, {"c_rate": -2, "duration_s": 11}],
             "repeat": True,
@@ -180,18 +182,24 @@ SENSORS = st.fixed_dictionaries(
         "sample_time_s": st.sampled_from([0.2, 1, 5, 20]),
     }
 )
+RATES = st.sampled_from([0.2, 1, 4])
+PACKS = st.sampled_from([{}, {}, {}, {"pack": {"series": 2}}])
 KINDS = st.sampled_from(["zone-filters", "zone-filters", "likelihood"])
 
 
 @settings(max_examples=40)
-@given(LOADS, CELLS, SENSORS, KINDS, st.integers(-10, 45), st.integers(0, 99))
-def test_a_healthy_cell_raises_no_unexplained_alarm(drive, cell, sensors, kind, ambient, seed):
-    keys = {"duration_s": 240, "sample_time_s": 1, "ambient_C": ambient, "seed": seed}
+@given(LOADS, CELLS, SENSORS, RATES, PACKS, KINDS, st.integers(-10, 45), st.integers(0, 99))
+def test_a_healthy_cell_raises_no_unexplained_alarm(
+    drive, cell, sensors, rate, pack, kind, ambient, seed
+):
+    keys = {"duration_s": 240, "sample_time_s": rate, "ambient_C": ambient, "seed": seed, **pack}
     keys |= {"load": drive, "cell": cell | {"initial_soc": 0.6}, "sensors": sensors}
     summary = run(load(keys | {"detector": {"kind": kind}})).summary
     named = " ".join(summary["warnings"])
     is_poor = sensors["resolution_K"] or max(sensors["lag_s"], sensors["sample_time_s"]) > 1
-    assert not summary["alarms"] or (is_poor and ("lag_s" in named or "resolution_K" in named))
+    is_explained = is_poor and re.search(r"false alarms: .*(lag_s|resolution_K)", named)
+    # The zone filters' threshold follows from the sensors, so they have no excuse.
+    assert not summary["alarms"] or (kind == "likelihood" and is_explained)
 
 
 @settings(max_examples=15)

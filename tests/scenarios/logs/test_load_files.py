@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from hotzone.blocks import InputError
 from hotzone.scenarios import inspect, load, run
 from hotzone.scenarios.formats.log_table import LogTable
 from hotzone.scenarios.logs import read_load
@@ -50,3 +51,23 @@ def test_a_load_file_may_hold_power(tmp_path):
     assert inspect(path)["signals"]["power_W"]["max"] == 39
     measured = read_run(load({"sensors": {"nodes": [7], "sample_time_s": 1}}), [path])
     np.testing.assert_allclose(measured.current, [0] * 5 + [10] * 4 + [0])
+
+
+def heated_by(folder, heading, level, column=2):
+    (folder / "heat.csv").write_text(f"time_s,{heading}\n0,{level}\n10,0\n")
+    fault = {"external": True, "file": folder / "heat.csv", "column": column}
+    cell = {"edge_loss_per_m": 0, "face_loss_W_m2K": 0}
+    keys = {"duration_s": 20, "sample_time_s": 5, "sensors": {"nodes": [7]}}
+    return run(load(keys | {"cell": cell, "faults": [fault]}))
+
+
+@pytest.mark.parametrize(("heading", "level"), [("heat", 20), ("heat_mW", 2e4), ("P (kW)", 0.02)])
+def test_a_fault_s_file_has_the_unit_of_its_heading(tmp_path, heading, level):
+    peak = heated_by(tmp_path, heading, level).summary["peak_temperature_C"]
+    assert peak == pytest.approx(25 + 200 / 207.21, abs=0.002)
+
+
+@pytest.mark.parametrize(("column", "words"), [(1, "is the time"), (2, 'is in "A"')])
+def test_a_fault_s_column_that_is_no_power_is_refused(tmp_path, column, words):
+    with pytest.raises(InputError, match=words):
+        heated_by(tmp_path, "Heater (A)", 2, column)

@@ -193,3 +193,44 @@ def test_an_ambient_with_no_unit_is_held_against_the_sensors(tmp_path, beside, a
     found, warnings = seen(tmp_path, f"Time (s),Pack T1 C,{beside},Ambient\n{rows}")
     assert found["signals"]["ambient_C"]["max"] == pytest.approx(ambient)
     assert words in warnings
+
+
+@pytest.mark.parametrize(
+    ("heading", "amperes", "words"),
+    [("Current M A", 2.5, ""), ("Current (A)", 2500, "is headed A and reaches 2500")],
+)
+def test_milliamperes_do_not_pass_for_amperes(tmp_path, heading, amperes, words):
+    found, warnings = seen(tmp_path, f"time_s,{heading},V\n0,0,4.1\n5,2500,4\n9,2500,4\n")
+    assert found["signals"]["current_A"]["max"] == amperes
+    assert words in warnings
+
+
+@pytest.mark.parametrize(
+    ("heading", "names", "mixed"),
+    [
+        ("Device Name", "north south north south north south", True),
+        ("cell_id", "1 2 3 1 3 1 2 3", True),
+        ("Channel", "4 4 4 4 4 4", False),
+        ("id", "1 2 3 4 5 6", False),
+        ("Max cell no", "1 2 1 2 1 2", False),
+    ],
+)
+def test_cells_that_take_turns_in_the_rows_are_not_one_cell(tmp_path, heading, names, mixed):
+    rows = "".join(f"{n},{name},3.7\n" for n, name in enumerate(names.split()))
+    _, warnings = seen(tmp_path, f"time_s,{heading},Voltage (V)\n{rows}")
+    assert ("take turns in the rows" in warnings) == mixed
+
+
+def test_a_drive_s_own_readings_are_not_the_cell_s(tmp_path):
+    rows = "".join(f"{20 * n},9,{n},48,41,33,27\n" for n in range(3))
+    header = "timestamp,Demand Amps,I_Battery,U_Battery,ControllerTemp,T_Stator,T_Battery"
+    found, warnings = seen(tmp_path, f"{header}\n{rows}")
+    assert {key: each["max"] for key, each in found["signals"].items()} == {
+        "current_A": 2,
+        "voltage_V": 48,
+        "sensor_1_C": 27,
+    }
+    assert '"ControllerTemp", "T_Stator" may hold a temperature' in warnings
+    assert "rises by 20 a row" in warnings
+    _, warnings = seen(tmp_path, "time_s,Motor current,T1\n0,5,25\n1,5,25\n")
+    assert "is read as the cell's own current" in warnings
