@@ -35,10 +35,18 @@ def random_words(seed: int, streams: int, first: int, count: int) -> NDArray[np.
 def normal_noise(seed: int, streams: int, first: int, count: int) -> Array:
     """Samples `first` to `first + count - 1` of each stream, shaped (count, streams)."""
     words = random_words(seed, streams, first, count)
-    high = (words >> np.uint64(32)).view(np.int64) + 0.5
-    low = (words & np.uint64(0xFFFFFFFF)).view(np.int64) + 0.5
-    radius = np.sqrt(-2.0 * np.log(high * 2.0**-32))
+    # In place from here on: fresh arrays would cost as much as the arithmetic.
+    radius: Array = (words >> np.uint64(32)).view(np.int64) + 0.5
+    radius *= 2.0**-32
+    np.log(radius, out=radius)
+    radius *= -8.0
+    np.sqrt(radius, out=radius)  # twice the radius
+    words &= np.uint64(0xFFFFFFFF)
+    half = words.view(np.int64) + (0.5 - 2.0**31)
+    half *= np.pi * 2.0**-33
     # Half a turn covers every value of the sine once. NumPy vectorises the tangent, not the sine.
-    half = np.tan((low * 2.0**-32 - 0.5) * (np.pi / 2))
-    noise: Array = 2.0 * radius * half / (1.0 + half * half)
-    return noise.T
+    radius *= np.tan(half, out=half)
+    half *= half
+    half += 1.0
+    radius /= half
+    return radius.T

@@ -146,7 +146,11 @@ class LinearSystem:
         return outputs, self._after(known[..., -1, :order], inputs[..., whole:, :])
 
     def _after(self, state: Array, inputs: Array) -> Array:
-        return self._step_through(state.copy(), inputs)[1]
+        state, transition = state.copy(), self.a.T
+        for push in np.moveaxis(inputs @ self.b.T + self.drift, -2, 0):
+            state = state.dot(transition)
+            state += push
+        return state
 
     def _step_through(self, state: Array, inputs: Array) -> tuple[Array, Array]:
         forcing, transition = inputs @ self.b.T + self.drift, self.a.T

@@ -84,6 +84,7 @@ class SensorArray(Block):
         self.grid, self.places, self.faults = grid, tuple(places), tuple(faults)
         self.sample_time, self.resolution, self.seed = sample_time, resolution, seed
         self.weights = np.array([grid.weights(place) for place in places])
+        self._nodes_under = np.flatnonzero(self.weights.any(axis=0))
         self.noise_std = per_sensor("noise_std", noise_std, count)
         self.offset = per_sensor("offset", offset, count)
         self.lag = per_sensor("lag", lag, count)
@@ -110,7 +111,8 @@ class SensorArray(Block):
 
     def advance(self, t: Array, dt: Steps, temperature: Array) -> Signals:
         # Each sensor's rows come out side by side in memory, which is quicker to work on.
-        return {"reading": self.read(t, (self.weights @ temperature.T).T)}
+        under = self._nodes_under
+        return {"reading": self.read(t, (self.weights[:, under] @ temperature.T[under]).T)}
 
     def read(self, t: Array, true: Array) -> Array:
         """Advance, given the true temperature under each sensor."""

@@ -15,7 +15,7 @@ Terms: TypeAlias = list[tuple[Value, Array]]
 """A level, or a push, may have a leading axis of rows or of cells."""
 
 SMALL_GRID, LONG_SPAN = 64, 256
-_STRIDES, _MEAN_STRIDE = (30, 8, 8), 48
+_STRIDES, _MEAN_STRIDE = (16, 12, 12), 48
 """The quickest for the nodes, with none, one and more levels that vary; and for their mean."""
 
 

@@ -1,5 +1,7 @@
 """The thermal plant: a plate with one temperature through its thickness."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from hotzone.blocks.cell.circuit import Operation
@@ -9,6 +11,9 @@ from hotzone.blocks.cell.parameters import POUCH_10AH, CellParameters
 from hotzone.blocks.cell.ports import plant_ports
 from hotzone.blocks.checks import require_positive
 from hotzone.blocks.core import ROOM_TEMPERATURE, Array, Block, Port, Signals, State, Steps
+
+_shared_modes = lru_cache(maxsize=4)(Modes)
+"""So that runs of one cell also share the systems that are built from its modes."""
 
 
 class ThermalPlant(Block):
@@ -31,7 +36,7 @@ class ThermalPlant(Block):
         self.parameters = parameters
         self.initial_temperature = ambient if initial_temperature is None else initial_temperature
         require_positive(ambient=ambient, initial_temperature=self.initial_temperature)
-        self.modes = Modes(parameters)
+        self.modes = _shared_modes(parameters)
         names, nodes = "ambient fault_power external_power", parameters.grid.size
         heat = Port("heat", "W", "The cell's own heat, spread by its heat map")
         self.inputs = (heat, *plant_ports(names, nodes, ambient=ambient))

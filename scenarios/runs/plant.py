@@ -7,6 +7,7 @@ import numpy as np
 from hotzone.blocks.cell.cell import Cell
 from hotzone.blocks.cell.grid import Grid
 from hotzone.blocks.checks import require
+from hotzone.blocks.core import Block
 from hotzone.blocks.detectors.layout import SensorLayout
 from hotzone.blocks.pack.coverage import monitored_cells
 from hotzone.blocks.pack.faults import PackFaults
@@ -54,13 +55,13 @@ def simulated(scenario: Scenario, layout: SensorLayout) -> Watched:
         "initial_temperature": scenario.plant_table.initial_temperature,
         "protocol": protocol,
     }
+    diagram.add("faults", _injector(scenario, cell.grid, faults))
     if pack is None:
-        diagram.add("faults", FaultInjector(cell.grid, faults))
         with scenario.blaming("plant"):
             diagram.add(name, Cell(cell, **settings))
         extra_columns: dict[str, str | float] = {"soc": "cell.soc"}
     else:
-        extra_columns = _add_pack(diagram, scenario, faults, settings)
+        extra_columns = _add_pack(diagram, scenario, settings)
     extra_columns |= add_cooling(diagram, scenario, name)
     reported = ["limit"]
     if scenario.load.kind in ("power", "protocol"):
@@ -105,16 +106,27 @@ def simulated(scenario: Scenario, layout: SensorLayout) -> Watched:
     )
 
 
-def _add_pack(
-    diagram: Diagram, scenario: Scenario, faults: list[Fault], settings: dict[str, Any]
-) -> dict[str, str | float]:
-    """Add the faults and the pack, and return the columns that only a pack has."""
-    plant = plant_pack(scenario)
+def faulty_blocks(scenario: Scenario, layout: SensorLayout, grid: Grid) -> dict[str, Block]:
+    """By name, the only blocks that know of the faults. `grid` is the plant's."""
+    injector = _injector(scenario, grid, scenario_faults(scenario, layout.grid))
+    return {"faults": injector, "sensors": sensor_array(scenario, layout, grid)}
+
+
+def _injector(scenario: Scenario, grid: Grid, faults: list[Fault]) -> Block:
+    if scenario.pack is None:
+        return FaultInjector(grid, faults)
     for number, fault in enumerate(scenario.faults, 1):
         with scenario.blaming(f"faults.{number}.cell"):
-            monitored_cells(plant.cells, [fault.cell])
+            monitored_cells(scenario.pack.cells, [fault.cell])
     placed = [(given.cell, fault) for given, fault in zip(scenario.faults, faults, strict=True)]
-    diagram.add("faults", PackFaults(plant.cell.grid, plant.cells, placed))
+    return PackFaults(grid, scenario.pack.cells, placed)
+
+
+def _add_pack(
+    diagram: Diagram, scenario: Scenario, settings: dict[str, Any]
+) -> dict[str, str | float]:
+    """Returns the columns that only a pack has."""
+    plant = plant_pack(scenario)
     with scenario.blaming("pack"):
         pack = Pack(plant, coolant_inlet=coolant_inlet(scenario), **settings)
     diagram.add("pack", pack)

@@ -1,5 +1,6 @@
 """From a scenario to its result."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 from hotzone.blocks.checks import InputError, require
 from hotzone.blocks.core import ZERO_CELSIUS
 from hotzone.blocks.detectors.decision import Decision
-from hotzone.scenarios.engine.simulation import Moment, Progress
+from hotzone.scenarios.engine.simulation import Progress
 from hotzone.scenarios.engine.threads import one_thread
 from hotzone.scenarios.engine.trace import Trace
 from hotzone.scenarios.formats.versions import SUMMARY_FORMAT, version
@@ -18,6 +19,7 @@ from hotzone.scenarios.runs.detectors import numbered
 from hotzone.scenarios.runs.detectors.thresholds import threshold_warnings
 from hotzone.scenarios.runs.events import load_events, step_column
 from hotzone.scenarios.runs.false_alarms import false_alarm_warnings
+from hotzone.scenarios.runs.plant import faulty_blocks
 from hotzone.scenarios.runs.record import Field
 from hotzone.scenarios.runs.result import Result
 from hotzone.scenarios.runs.rig import Rig
@@ -42,27 +44,29 @@ def run(scenario: Scenario, *, via_fmu: bool = False, progress: Progress | None 
     rig = assemble(scenario)
     timing = scenario.duration_s, scenario.sample_time_s
     if not via_fmu:
-        return run_rig(rig, *timing, progress, partial(_twin, scenario, rig.moments))
+        return run_rig(rig, *timing, progress, partial(_twin, rig))
     from hotzone.scenarios.runs.imported.round_trip import as_own_fmus
 
     with as_own_fmus(rig):
-        return run_rig(rig, *timing, progress, partial(_twin, scenario, {}))
+        return run_rig(rig, *timing, progress, partial(_twin, replace(rig, moments={})))
 
 
-def _twin(
-    scenario: Scenario, moments: dict[float, Moment], left_out: list[int], until: float
-) -> list[Alarm]:
+def _twin(rig: Rig, left_out: list[int], until: float) -> list[Alarm]:
     """Until those faults start it is the same run, so it carries on from there where it can."""
+    scenario = rig.scenario
     keys = [f"faults.{n}" for n in range(1, len(scenario.faults) + 1)]
     keys += [f"sensors.faults.{n}" for n in range(1, len(scenario.sensors.faults) + 1)]
     # Put off, not removed, so that every block has the same state.
-    rig = assemble(load(scenario, {f"{keys[index]}.start_s": _NEVER for index in left_out}))
+    without = load(scenario, {f"{keys[index]}.start_s": _NEVER for index in left_out})
     start = min([*scenario.faults, *scenario.sensors.faults][index].start_s for index in left_out)
-    before = [time for time in moments if time <= start]
+    before, moment = [time for time in rig.moments if time <= start], None
+    if before and rig.field_grid:
+        moment = rig.moments[max(before)]
+        rig.diagram.blocks |= faulty_blocks(without, rig.layout, rig.field_grid)
+    else:
+        rig = assemble(without)
     stop = min(until + scenario.sample_time_s, scenario.duration_s or 0.0)
-    trace = rig.simulate(
-        stop, scenario.sample_time_s, None, moments[max(before)] if before else None
-    )
+    trace = replace(rig, field_port=None).simulate(stop, scenario.sample_time_s, None, moment)
     return rig.findings(trace).alarms
 
 

@@ -72,7 +72,8 @@ def whole_filter(design: FilterDesign, reference: float, ambient: float) -> Line
     by_state, by_input = np.hsplit(one_step(design), [2 * design.cell.grid.size])
     fixed = by_input @ [0.0, ambient - reference, *[-reference] * len(design.layout.places)]
     b, d = np.vsplit(np.delete(by_input, 1, axis=1), [-1])
-    return LinearSystem(by_state[:-1], b, by_state[-1:], d, constant=(fixed[:-1], fixed[-1:]))
+    constant = fixed[:-1], fixed[-1:]
+    return LinearSystem(by_state[:-1], b, by_state[-1:], d, stride=48, constant=constant)
 
 
 def correct(

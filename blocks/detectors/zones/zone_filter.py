@@ -154,7 +154,7 @@ class ZoneFilter(Block):
         heat, doubt = self.heat.rows(state, self.sample_time, current, voltage, reading, ambient)
         complete = not np.isnan(reading).any()
         if complete and is_held(ambient) and len(t) >= _LONG_SPAN and self._runs_as_one():
-            innovation = self._run_as_one(np.column_stack([heat, reading]), float(ambient[0]))
+            innovation = self._run_as_one(np.vstack([heat, reading.T]).T, float(ambient[0]))
         else:
             drive = np.column_stack([heat, ambient - self.reference])
             modelled, state["model"] = self.model.run(state["model"], drive)
