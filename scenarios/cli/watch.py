@@ -5,13 +5,13 @@ import signal
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hotzone.blocks.checks import require
+from hotzone.blocks.checks import InputError, require
 from hotzone.scenarios.cli.diagnose import SetupName
 from hotzone.scenarios.cli.options import AsJson, Settings, load_with
 from hotzone.scenarios.cli.terminal import printable, say_json
@@ -60,7 +60,7 @@ def command(
     teller = _Teller(watch, state, as_json)
     teller.save()  # a file that can't be written should show now
     heard, pace, is_silent = time.monotonic(), 0.0, False
-    with _interruptions() as interrupted, one_thread():
+    with _interruptions() as interrupted, one_thread(), teller.before_refusal():
         for data in follow(log, source):
             rows, before = watch.rows, watch.time_s
             if data is Event.NEW_FILE:
@@ -69,24 +69,28 @@ def command(
                 watch.end_text()
             elif data:
                 watch.feed_text(data)
+            # Blank lines are no data, and nor are the rows of a logger whose clock has stuck.
+            is_stuck = watch.rows > rows and before is not None and watch.time_s == before
             if watch.rows > rows:
-                if is_silent:
+                if is_silent and not is_stuck:
+                    is_silent = False
                     _say("The data have resumed.")
                 teller.tell()
-                if before is not None and watch.time_s is not None:
+                if before is not None and watch.time_s is not None and not is_stuck:
                     pace = (watch.time_s - before) / (watch.rows - rows)
-            if data:
-                heard, is_silent = time.monotonic(), is_silent and watch.rows == rows
+            if isinstance(data, bytes) and data.strip() and not is_stuck:
+                heard = time.monotonic()
             if interrupted:
                 break
             limit = silence or max(_LEAST_SILENCE_S, _SILENT_ROWS * pace)
+            quiet = f"no new row for {limit:g} s"
             if data is Event.END or (stop and time.monotonic() > heard + limit):
                 watch.end_text()
-                teller.stopped("the input has ended" if data else f"no row for {limit:g} s")
+                teller.stopped("the input has ended" if data is Event.END else quiet)
                 break
             if time.monotonic() > heard + limit and not is_silent:
                 is_silent = True
-                teller.stopped(f"no row for {limit:g} s", is_over=False)
+                teller.stopped(quiet, is_over=False)
     teller.save()
     if as_json:
         found = {"rows": watch.rows, "alarms": watch.alarms, "warnings": watch.warnings}
@@ -122,6 +126,17 @@ class _Teller:
         _say(
             f"The data have stopped {where}: {why}. Nothing is watched now. Alarms still on: {on}."
         )
+
+    @contextmanager
+    def before_refusal(self) -> Iterator[None]:
+        """Tells of the sound rows that came with the bad ones, but keeps the state from them."""
+        try:
+            yield
+        except InputError:
+            self.state = None
+            with suppress(InputError):
+                self.tell()
+            raise
 
     def save(self) -> None:
         if self.state is not None:

@@ -1,10 +1,15 @@
 """Feeding a watch, and holding its alarms against those of `diagnose`."""
 
 import math
+from functools import cache
 
-from hotzone.scenarios import Watch
+import polars as pl
+
+from hotzone.scenarios import Watch, diagnose, load, run
 
 NAMES = ("kind", "cell", "zone", "group", "probe")
+MEASURED = "^(time_s|current_A|voltage_V|ambient_C|sensor_[0-9]+_C|group_[0-9]+_V)$"
+SETUP = {"sensors": {"nodes": [7, 19]}}
 
 
 def rows_of(columns):
@@ -57,3 +62,24 @@ def told_alarms(lines):
 
 def _distance(one, other):
     return abs(one["time_s"] - other["time_s"]), sum(one.get(n) != other.get(n) for n in NAMES)
+
+
+@cache
+def bench_rows():
+    """900 s on a finer grid than the model's, with a fault that passes and one that lasts."""
+    steps = [{"duration_s": s, "c_rate": rate} for s, rate in ((40, 0), (300, 2), (300, -2))]
+    faults = [
+        {"node": 19, "power_W": 3, "start_s": 320, "duration_s": 20},
+        {"node": 7, "power_W": 4, "start_s": 800},
+    ]
+    tables = {"cell": {"initial_soc": 0.9}, "plant": {"grid": [7, 11]}, "faults": faults}
+    tables |= {"duration_s": 900, "sample_time_s": 1, "load": {"steps": steps, "repeat": True}}
+    return run(load(SETUP | tables)).to_frame().select(MEASURED).to_dicts()
+
+
+def as_text(rows, header=True):
+    return pl.DataFrame(rows, infer_schema_length=None).write_csv(include_header=header).encode()
+
+
+def diagnosed(setup, rows):
+    return diagnose(setup, pl.DataFrame(rows, infer_schema_length=None)).summary["alarms"]

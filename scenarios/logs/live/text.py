@@ -27,8 +27,9 @@ _CLEAR_ROWS, _SURE_ROWS = 5, 50
 class TextRows:
     """One stream, from its first byte. A line counts once it has its line end."""
 
-    def __init__(self, keys: LogTable) -> None:
-        self.keys = keys
+    def __init__(self, keys: LogTable, names: list[str]) -> None:
+        """`names` are the headings of the files before this one, if there were any."""
+        self.keys, self._names = keys, names
         self.layout: Layout | None = None
         self.unfinished = ""
         self._decoder: io.IncrementalNewlineDecoder | None = None
@@ -57,7 +58,8 @@ class TextRows:
         with suppress(InputError):
             layout = self._find_layout()
             count = len(layout.sample)
-            if count >= _SURE_ROWS or (count >= _CLEAR_ROWS and self._is_a_log(layout)):
+            is_sure = count >= _SURE_ROWS or self._carries_on(layout)
+            if is_sure or (count >= _CLEAR_ROWS and self._is_a_log(layout)):
                 return self.end()
         return []
 
@@ -73,6 +75,13 @@ class TextRows:
         head = self._head[:HEAD_ROWS] or [""]
         self._separator = find_separator(head, self.keys.decimal)
         return find_layout(split_lines(head, self._separator))
+
+    def _carries_on(self, layout: Layout) -> bool:
+        """With the same header, or with none and nothing but rows."""
+        if any(layout.names):
+            return layout.names == self._names
+        is_bare = not layout.first_row and len(layout.sample) >= _CLEAR_ROWS
+        return is_bare and len(layout.names) == len(self._names)
 
     def _is_a_log(self, layout: Layout) -> bool:
         roles = assign_roles(Columns(layout, self.keys), EVERY_ROLE)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import polars as pl
@@ -35,14 +35,15 @@ _QUANTITIES: dict[str, Any] = {
     **dict.fromkeys(("ambient", "temperatures"), "temperature"),
     **{load: load for load in ("current", "power")},
 }
+Signals: TypeAlias = dict[int, tuple[str, str]]
+"""For each column that is used: the field of the log that it fills, and its unit."""
 
 
 @dataclass
 class Form:
     """How the rows are read, as the first of them have shown."""
 
-    signals: dict[int, tuple[str, str]] = field(default_factory=dict)
-    """For each column that is used: the field of the log that it fills, and its unit."""
+    signals: Signals = field(default_factory=dict)
     current_positive: str | None = None
     since_previous_row: bool = False
     is_merged: bool = False
@@ -76,7 +77,16 @@ class Window:
     def save(self) -> tuple[dict[str, Any], dict[str, Any]]:
         return vars(self.form), vars(self.latest) | {"cells": [*map(texts, self.latest.cells)]}
 
-    def learn(self, *, load_only: bool = False) -> list[str]:
+    def awaited(self) -> str | None:
+        """The load's column if it is still empty, or a sensor's if all of theirs are."""
+        roles = self.roles
+        load = [n for n in (roles.current, roles.power) if n is not None][:1]
+        for needed in (load, roles.groups or roles.temperatures):
+            if needed and all(map(self._is_empty, needed)):
+                return self.columns.label(needed[0])
+        return None
+
+    def learn(self, *, sensors: int = 0, load_only: bool = False) -> list[str]:
         """Read these rows as a file, keep how that was done, and return its warnings."""
         layout, form, roles = self.columns.layout, self.form, self.roles
         frame = frame_of([*map(texts, self.latest.cells)], len(layout.names))
@@ -97,8 +107,8 @@ class Window:
         for name in ("current", "power") if load_only else _QUANTITIES:
             found = getattr(log, name) or []
             for channel in found if isinstance(found, list) else [found]:
-                signals[channel.index] = name, channel.unit or self._stated_unit(channel, name)
-        form.signals = form.signals | signals if load_only else signals
+                signals[channel.index] = name, channel.unit or self._unit(channel.index, name)
+        form.signals = form.signals | signals if load_only else self._with_late(signals, sensors)
         form.current_positive = log.current_positive
         form.since_previous_row = log.since_previous_row
         if not load_only:
@@ -151,9 +161,24 @@ class Window:
         oldest = self.latest.time.index(self.latest.time[view.numbers[cut]])
         del self.latest.cells[:oldest], self.latest.time[:oldest]
 
-    def _stated_unit(self, channel: Channel, name: str) -> str:
+    def _is_empty(self, column: int) -> bool:
+        return bool(np.isnan(self.arrivals.numbers(self.latest.cells, column)).all())
+
+    def _with_late(self, signals: Signals, sensors: int) -> Signals:
+        """A file's empty columns are dropped, but these may yet be filled."""
+        roles = self.roles
+        for column, name in ((roles.voltage, "voltage"), (roles.ambient, "ambient")):
+            if column is not None and column not in signals and self._is_empty(column):
+                signals[column] = name, self._unit(column, name)
+        own = [n for n in roles.temperatures if n in signals or self._is_empty(n)]
+        for column in own if len(own) == sensors else ():
+            known = signals.pop(column, None)  # they go back in the sensors' order
+            signals[column] = known or ("temperatures", self._unit(column, "temperatures"))
+        return signals
+
+    def _unit(self, column: int, name: str) -> str:
         """Of a column that is still empty."""
-        quantity, heading = _QUANTITIES[name], self.columns.headings[channel.index]
+        quantity, heading = _QUANTITIES[name], self.columns.headings[column]
         headed = heading.unit if heading.quantity == quantity else None
         usual = "C" if quantity == "temperature" else "V"
         return str(getattr(self.keys, f"{quantity}_unit") or headed or usual)

@@ -14,6 +14,7 @@ from hotzone.scenarios.measured.live.episodes import Alarms
 from hotzone.scenarios.measured.live.groups import Groups, rows_of
 from hotzone.scenarios.measured.live.thermal import Thermal
 from hotzone.scenarios.measured.modules.sources import modelled
+from hotzone.scenarios.measured.reading import sensor_count
 from hotzone.scenarios.runs.voltages.words import link_heat
 from hotzone.scenarios.setup.scenario import Scenario
 
@@ -21,6 +22,10 @@ _LONGEST_WAIT = 2048
 """Rows that are kept while the first load has not come, and again while it has not shown enough."""
 _BEFORE_THE_LOAD = 256
 _WORTH_TAKING = 32
+
+
+class NotYet(InputError):
+    """An instrument that the detectors can't do without has not started."""
 
 
 class Judge:
@@ -104,7 +109,9 @@ class Judge:
         return view
 
     def _begin(self, window: Window) -> View:
-        setup, warnings = self.setup, window.learn()
+        if awaited := window.awaited():
+            raise NotYet(f"{awaited} has had no value")
+        setup, warnings = self.setup, window.learn(sensors=sensor_count(self.setup))
         log, is_modelled = (view := window.view()).log, True
         self._groups = None
         if setup.pack is not None and log.groups:

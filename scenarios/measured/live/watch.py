@@ -15,10 +15,11 @@ from hotzone.scenarios.formats.log_table import LogTable
 from hotzone.scenarios.logs.layout import MAX_COLUMNS, Layout
 from hotzone.scenarios.logs.live.arrivals import Cells, texts
 from hotzone.scenarios.logs.live.notes import Notes
+from hotzone.scenarios.logs.live.repeats import Repeats
 from hotzone.scenarios.logs.live.text import TextRows
 from hotzone.scenarios.logs.live.window import Window
 from hotzone.scenarios.measured.live.episodes import Alarms
-from hotzone.scenarios.measured.live.judging import Judge
+from hotzone.scenarios.measured.live.judging import Judge, NotYet
 from hotzone.scenarios.measured.live.news import news
 from hotzone.scenarios.measured.live.saving import read_state, write_state
 from hotzone.scenarios.setup.cautions import cautions
@@ -48,8 +49,7 @@ class Watch:
             "the [[blocks]] that drive an input, and any [[fmu]] that replaces the detector",
         )
         self.setup, self._path = setup, Path(name)
-        self.rows = 0
-        """How many have been fed."""
+        self._repeats = Repeats()
         self._judge, self._notes = Judge(setup), Notes(self._path.name)
         self._notes.tell(cautions(setup, is_log=True))
         self._layout = Layout([], [], 0, [])
@@ -61,8 +61,6 @@ class Watch:
         self._now: float | None = None
         self._text: TextRows | None = None
         self._is_end = self._text_is_new = False
-        self._repeats: int | None = 0
-        """Rows to pass over, as they were fed before. None: the next row will show."""
         self._state_file: Path | None = None
 
     def feed(self, row: Mapping[str, Any]) -> None:
@@ -74,8 +72,8 @@ class Watch:
     def feed_text(self, data: bytes) -> None:
         """Take the next bytes of a text log, which starts with its header. Lines may be split."""
         if self._text is None:
-            self._text = TextRows(self.setup.log[0] if len(self.setup.log) == 1 else LogTable())
-            self._text_is_new = True
+            keys = self.setup.log[0] if len(self.setup.log) == 1 else LogTable()
+            self._text, self._text_is_new = TextRows(keys, self._layout.names), True
         with self._naming():
             rows = self._text.add(data)
         self._add_text(self._text, rows)
@@ -89,6 +87,11 @@ class Watch:
             self._add_text(text, rows)
             if text.unfinished.strip(" \t\x1a"):
                 self._notes.flaw("end", "left out the last line, which has no line end")
+
+    @property
+    def rows(self) -> int:
+        """How many have been fed."""
+        return self._repeats.rows
 
     @property
     def alarms(self) -> Alarms:
@@ -129,7 +132,7 @@ class Watch:
             "notes": vars(self._notes),
             "new": [*map(texts, self._new)],
             "told": self._told,
-            "rows": self.rows,
+            "repeats": self._repeats.save(),
         }
         path = Path(file).absolute()
         write_state(path, self.setup, state, is_ours=path == self._state_file)
@@ -139,16 +142,13 @@ class Watch:
     def resume(
         cls, setup: Scenario, file: str | os.PathLike[str], *, name: str = "live rows"
     ) -> Self:
-        """Carry on from `save`, with the rows that follow or with the whole log again."""
+        """Carry on from `save`, with the rows that follow, or with the log or its file again."""
         watch, path = cls(setup, name=name), Path(file)
         state = read_state(path, setup)
         try:
             watch._layout, watch._new = Layout(**state["layout"]), state["new"]
-            watch._told, watch.rows, watch._notes = (
-                state["told"],
-                state["rows"],
-                Notes(**state["notes"]),
-            )
+            watch._told, watch._notes = state["told"], Notes(**state["notes"])
+            watch._repeats.restore(state["repeats"])
             if state["window"]:
                 watch._window = watch._open(watch._layout, state["window"])
             if state["judge"]:
@@ -159,7 +159,7 @@ class Watch:
         except (KeyError, TypeError):
             raise InputError(f"{path}: was saved by another hotzone: start a new watch") from None
         watch._names, watch._state_file = {*watch._layout.names}, path.absolute()
-        watch._alarms = watch._repeats = None
+        watch._alarms = None
         return watch
 
     def _add_text(self, text: TextRows, rows: list[list[str]]) -> None:
@@ -171,7 +171,8 @@ class Watch:
                 text.layout.names in (names, [""] * len(names)),
                 f"{self._path}: has other columns than the rows before it: start a new watch",
             )
-            self._repeats, self._text_is_new = None, False
+            self._repeats.expect()
+            self._text_is_new = False
         for cells in rows:
             self._add(cells)
 
@@ -189,37 +190,42 @@ class Watch:
         return row
 
     def _add(self, cells: Cells) -> None:
-        if self._repeats != 0:
-            if self._repeats is None:
-                first = (self._layout.sample or self._new)[:1]
-                self._repeats = self.rows * ([texts(cells)] == [*map(texts, first)])
-            if self._repeats:
-                self._repeats -= 1
-                return
-        self._new.append(cells)
-        self.rows += 1
-        self._alarms, self._is_end = None, False
-        if not self.rows % (_BATCH_ROWS if self._judge.knows_load else _HEAD_ROWS):
-            with self._working():
-                self._judge.take(self._caught_up())
+        try:
+            rows = self._repeats.new(cells)
+        except InputError as error:
+            raise self._named(error) from None
+        for row in rows:
+            self._new.append(row)
+            self._repeats.count(row)
+            self._alarms, self._is_end = None, False
+            if not self.rows % (_BATCH_ROWS if self._judge.knows_load else _HEAD_ROWS):
+                with self._working():
+                    self._judge.take(self._caught_up())
 
     def _look(self) -> Alarms:
         if self._alarms is None:
+            alarms: Alarms = []
             try:
                 with self._working():
                     window = self._caught_up()
-                    self._alarms = self._judge.look(window, self._is_end)
+                    alarms = self._judge.look(window, self._is_end)
                     self._now = window.latest.time[-1]
             except InputError:
                 if self.rows >= _TELLING_ROWS or self._is_end:
                     raise
-                self._alarms = []
+            self._alarms = alarms
         return self._alarms
 
     @contextmanager
     def _working(self) -> Iterator[None]:
         with self._naming(), one_thread():
-            yield
+            try:
+                yield
+            except NotYet as lack:
+                if self._is_end or self.rows >= _BATCH_ROWS:
+                    raise
+                if self.rows >= _TELLING_ROWS:
+                    self._notes.flaw("not yet", f"{lack}, so nothing is watched until it has")
         self._notes.tell(self._judge.warnings)
 
     @contextmanager
@@ -227,9 +233,11 @@ class Watch:
         try:
             yield
         except InputError as error:
-            text = str(error)
-            is_named = text.startswith((f"{self._path}: ", f"{self.setup.source}: "))
-            raise InputError(text if is_named else f"{self._path}: {text}") from None
+            raise self._named(error) from None
+
+    def _named(self, error: InputError) -> InputError:
+        is_named = str(error).startswith((f"{self._path}: ", f"{self.setup.source}: "))
+        return InputError(str(error) if is_named else f"{self._path}: {error}")
 
     def _caught_up(self) -> Window:
         """With the new rows in it. One that is made from part of the head is not kept."""
