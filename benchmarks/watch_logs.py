@@ -20,7 +20,7 @@ ROOT = Path(__file__).resolve().parent.parent
 sys.path.insert(0, str(ROOT / "tests" / "support"))
 import cars  # noqa: E402
 import measured  # noqa: E402
-from watching import MEASURED, largest_shift, rows_of, told_alarms, watched  # noqa: E402
+from watching import MEASURED, largest_shift, rows_of, sheet, told_alarms, watched  # noqa: E402
 
 KINDS, LOOKS = ("zone-filters", "likelihood"), 40
 
@@ -71,7 +71,7 @@ def leaf_cell(data, folder):
 
 def indentations(data, folder):
     for name in measured.INDENTATIONS:
-        frame = pl.read_excel(data / "indentation" / name, infer_schema_length=None)
+        frame = sheet(data / "indentation" / name)
         for kind in KINDS:
             setup = measured.indentation_setup(name, detector={"kind": kind})
             expected = diagnose(setup, data / "indentation" / name).summary["alarms"]

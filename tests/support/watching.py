@@ -16,6 +16,10 @@ def rows_of(columns):
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
+def sheet(path):
+    return pl.read_excel(path, engine="openpyxl", infer_schema_length=None)
+
+
 def watched(setup, rows, look_every=0, stops=(), state=None):
     """The watch after the last row, and its news. At each of `stops` it is saved and resumed."""
     watch, lines = Watch(setup), []

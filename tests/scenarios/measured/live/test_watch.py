@@ -3,7 +3,6 @@
 import json
 
 import numpy as np
-import polars as pl
 import pytest
 import voltage_cases
 from log_forms import FORMS, saved
@@ -16,6 +15,7 @@ from watching import (
     diagnosed,
     largest_shift,
     rows_of,
+    sheet,
     told_alarms,
     watched,
 )
@@ -84,7 +84,7 @@ def test_a_module_s_short_and_hot_probe_are_those_of_diagnose(state):
 
 def test_a_real_short_is_that_of_diagnose(shared_data, state):
     name = next(iter(INDENTATIONS))
-    frame = pl.read_excel(shared_data / "indentation" / name, infer_schema_length=None).head(600)
+    frame = sheet(shared_data / "indentation" / name).head(600)
     setup = indentation_setup(name)
     assert_agrees(setup, frame.to_dicts(), diagnose(setup, frame).summary["alarms"], state)
 
