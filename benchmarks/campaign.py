@@ -1,6 +1,7 @@
 """Campaigns of five-minute runs: speed beside python-control, gain from a second worker, memory.
 
 Needs Linux, the `bench` extra and two idle cores. Exits with 1 if a target is missed.
+With --peer it only compares CPU time with python-control, which needs no idle core.
 """
 
 import os
@@ -23,7 +24,7 @@ from hotzone.scenarios import run_campaign
 
 SWEEP = {"faults.1.node": [2, 6, 18, 23], "faults.1.power_W": [0.5, 1, 2, 5, 10]}
 CONDUCTIVITY = "plant.conductivity_W_mK"
-PEER_RUNS = 200
+PEER_RUNS, LEAST_RATIO = 200, 30
 
 
 def campaign(runs, drawn=False):
@@ -32,12 +33,12 @@ def campaign(runs, drawn=False):
 
 
 def peer_loop(rows):
-    """Seconds a run, and each run's first alarm. Systems that runs share are built beforehand."""
+    """CPU seconds a run, and each run's first alarm. Systems that runs share are built beforehand."""
     gains = filter_gains()
     nodes = SWEEP["faults.1.node"]
     shared = {node: control.ss(*discrete_system(node, gains), SAMPLE_TIME) for node in nodes}
     time_s, first_alarms = np.arange(3001) / 10, []
-    started = time.perf_counter()
+    started = time.process_time()
     for row in rows:
         node, k = row["faults.1.node"], row.get(CONDUCTIVITY)
         system = shared[node]
@@ -53,14 +54,14 @@ def peer_loop(rows):
         innovations = control.forced_response(system, time_s, inputs, start).outputs[2:]
         alarms = time_s[(np.abs(innovations) > 0.3).any(axis=0)]
         first_alarms.append(alarms[0] if len(alarms) else None)
-    return (time.perf_counter() - started) / len(rows), first_alarms
+    return (time.process_time() - started) / len(rows), first_alarms
 
 
 def against_peer(drawn):
     with tempfile.TemporaryDirectory() as folder:
-        started = time.perf_counter()
+        started = time.process_time()
         result = run_campaign(campaign(10_000, drawn), folder, workers=1)
-        ours = (time.perf_counter() - started) / 10_000
+        ours = (time.process_time() - started) / 10_000
         rows = result.to_frame().gather_every(10_000 // PEER_RUNS).to_dicts()
     theirs, first_alarms = peer_loop(rows)
     # Their filters differ by a fraction of a mK, which now and then picks another noise peak.
@@ -89,6 +90,8 @@ def whole_command(runs, workers):
 
 
 def main():
+    if "--peer" in sys.argv:
+        return [against_peer(drawn) for drawn in (False, True)][0] >= LEAST_RATIO
     _, small = whole_command(10_000, 1)
     # In turns, since a shared machine's speed drifts.
     rounds = np.array([[whole_command(100_000, workers) for workers in (1, 2)] for _ in range(2)])
@@ -98,7 +101,7 @@ def main():
     # Last, because a child process inherits this one's peak memory.
     speed = against_peer(drawn=False)
     against_peer(drawn=True)
-    return speed >= 25 and one / two >= 1.6 and large / small <= 1.2
+    return speed >= LEAST_RATIO and one / two >= 1.6 and large / small <= 1.2
 
 
 if __name__ == "__main__":

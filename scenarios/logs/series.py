@@ -51,6 +51,8 @@ def read_load(table: LogTable) -> LoadFile:
             f"{log.path}: the {kind} is mostly negative, and nothing shows whether that is "
             'discharge: set current_positive = "charge" or "discharge"'
         )
+    # The first row is time 0 even if it has no value, or the whole load would come early.
+    demand.values[0] = demand.values[np.isfinite(demand.values).argmax()]
     edges, levels = log.current_intervals()
     origin = float(edges[0]) - max(table.time_offset_s or 0.0, 0.0)
     is_steps = log.rows < HAND_WRITTEN_ROWS and table.max_gap_s is None

@@ -71,3 +71,9 @@ def test_a_fault_s_file_has_the_unit_of_its_heading(tmp_path, heading, level):
 def test_a_fault_s_column_that_is_no_power_is_refused(tmp_path, column, words):
     with pytest.raises(InputError, match=words):
         heated_by(tmp_path, "Heater (A)", 2, column)
+
+
+def test_a_first_row_with_no_current_does_not_move_the_load(tmp_path):
+    (tmp_path / "drive.csv").write_text("time_s,current_A\n0,\n600,30\n1200,5\n")
+    waveform = read_load(LogTable(file=str(tmp_path / "drive.csv"))).waveform
+    assert waveform.times[waveform.values == 5].tolist() == [1200]
