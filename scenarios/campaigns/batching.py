@@ -9,8 +9,9 @@ the seed, and a detector that it is linear in the readings. Any other block make
 """
 
 import json
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from typing import Any
 
@@ -40,6 +41,7 @@ from hotzone.scenarios.setup.loading import load
 from hotzone.scenarios.setup.scenario import Scenario
 
 _MAX_VALUES, _BATCH_VALUES, _REFERENCES = 1_000_000, 200_000, 16
+_ROUNDING_K = 1e-6
 _SENSOR_KEYS = tuple(f"sensors.{key}" for key in ("noise_", "offset_", "lag_", "resolution_"))
 _THERMAL_KEYS = tuple(
     f"plant.{key}"
@@ -84,6 +86,8 @@ class Case:
     """Those on the scenario's own keys."""
     twin: Callable[[tuple[int, ...]], "Case | None"] = lambda left_out: None
     """The same without some faults."""
+    twin_shifts: dict[tuple[int, ...], Array] = field(default_factory=dict)
+    """What leaving them out adds to the innovations, where that holds for every seed."""
 
 
 class Batcher:
@@ -228,8 +232,13 @@ def batch_size(reference: Reference) -> int:
 def summaries(batch: list[tuple[Case, int]]) -> Iterator[dict[str, Any]]:
     """The part of `run`'s summary that rows need, for (case, seed) pairs of one reference."""
     time = batch[0][0].reference.time
-    for alarms, (case, seed) in zip(_alarms(batch, len(time)), batch, strict=True):
-        twin, runaway = partial(_twin_alarms, case, seed), case.reference.runaway
+    runs_of = Counter(id(case) for case, _ in batch)
+    for (case, seed), change, innovations in zip(batch, *_respond(batch, len(time)), strict=True):
+        alarms, sensors = _alarms(case.reference, change, innovations), case.scenario.sensors
+        # Noise then adds the same to a run and its twin, so that seeds share their difference.
+        shares = runs_of[id(case)] > 2 and not (sensors.resolution_K or sensors.faults)
+        twin = partial(_twin_alarms, case, seed, innovations if shares else None)
+        runaway = case.reference.runaway
         summary = scored(alarms, case.truths, case.scenario.output.grace_s, twin, runaway)
         yield summary | {
             "duration_s": float(time[-1]),
@@ -244,30 +253,44 @@ def summaries(batch: list[tuple[Case, int]]) -> Iterator[dict[str, Any]]:
         }
 
 
-def _twin_alarms(case: Case, seed: int, left_out: list[int], until: float) -> list[Alarm]:
-    twin = case.twin(tuple(left_out))
+def _twin_alarms(
+    case: Case, seed: int, innovations: Array | None, left_out: list[int], until: float
+) -> list[Alarm]:
+    """The run's own `innovations` can show that its twin is quiet, which saves running it."""
+    twin = case.twin(key := tuple(left_out))
     assert twin is not None
-    return _alarms([(twin, seed)], int(np.searchsorted(twin.reference.time, until)) + 1)[0]
+    samples = int(np.searchsorted(twin.reference.time, until)) + 1
+    if innovations is not None and twin.reference is case.reference:
+        if key not in case.twin_shifts:
+            _, both = _respond([(twin, 0), (case, 0)], len(case.true))
+            case.twin_shifts[key] = both[0] - both[1]
+        largest = np.abs(innovations[:, :samples] + case.twin_shifts[key][:, :samples]).max()
+        if largest + _ROUNDING_K < min(block.rule.threshold for block in case.reference.filters):
+            return []
+    changes, own = _respond([(twin, seed)], samples)
+    return _alarms(twin.reference, changes[0], own[0])
 
 
-def _alarms(batch: list[tuple[Case, int]], samples: int) -> list[list[Alarm]]:
-    """Of each run's first `samples`."""
+def _respond(batch: list[tuple[Case, int]], samples: int) -> tuple[Array, Array]:
+    """How each run's first `samples` readings differ from the reference's, and its innovations."""
     reference = batch[0][0].reference
-    time, true, filters = reference.time[:samples], reference.true[:samples], reference.filters
+    time, true = reference.time[:samples], reference.true[:samples]
     changes = np.empty((len(batch), *true.shape))
     for change, (case, seed) in zip(changes, batch, strict=True):
         case.sensors.seed = seed
         case.sensors.reset()
         np.subtract(case.sensors.read(time, case.true[:samples]), true, out=change)
-    innovations = np.stack([block.response(changes) for block in filters], axis=1)
+    innovations = np.stack([block.response(changes) for block in reference.filters], axis=1)
     innovations += reference.innovations[:, :samples]
-    decision, margins = reference.decision, reference.margins[:samples]
-    thresholds, found = [block.rule.threshold for block in filters], []
-    for rows, change in zip(innovations, changes, strict=True):
-        alarms = []
-        if np.abs(rows).max() > min(thresholds):
-            decision.reset()
-            flags = decision.advance(time, decision.sample_time, rows.T, margins)["alarm"]
-            alarms = read_alarms(time, flags, list(rows), thresholds, true + change)
-        found.append(alarms)
-    return found
+    return changes, innovations
+
+
+def _alarms(reference: Reference, change: Array, innovations: Array) -> list[Alarm]:
+    thresholds = [block.rule.threshold for block in reference.filters]
+    if np.abs(innovations).max() <= min(thresholds):
+        return []
+    rows, decision = slice(len(change)), reference.decision
+    time, margins = reference.time[rows], reference.margins[rows]
+    decision.reset()
+    flags = decision.advance(time, decision.sample_time, innovations.T, margins)["alarm"]
+    return read_alarms(time, flags, list(innovations), thresholds, reference.true[rows] + change)

@@ -16,6 +16,9 @@ ANYWHERE = {"faults.1.position_mm": uniform([0, 0], [60, 162]), "faults.1.power_
 URBAN = {"load.profile": "urban", "cell.initial_soc": 0.8}
 BATCHED = {
     "noise": {"set": {"detector.threshold_K": 0.11}},
+    "a twin that is not quiet": {
+        "set": {"detector.threshold_K": 0.12, "faults.1.power_W": 0.5, "sensors.lag_s": 1}
+    },
     "thermal values": {
         "set": URBAN,
         "random": ANYWHERE
