@@ -109,6 +109,14 @@ def test_a_suspect_sensor_says_why_and_hides_no_short(reason, uncertainty):
     assert found["alarm"][225].tolist() == [1, 0]
 
 
+def test_a_reading_that_keeps_falling_is_a_bad_sensor_and_no_heat():
+    t = np.arange(200.0)
+    reading = noise(len(t)) - np.outer(np.maximum(t - 40, 0) ** 2, [2e-4, 0])
+    found = LikelihoodDetector(CELL, LAYOUT, sample_time=1.0).span(t, 1.0, reading=reading)
+    assert found["sensor_reason"][-1].tolist() == [REASONS.index("falling") + 1, 0]
+    assert not found["episode"].any()
+
+
 @pytest.mark.parametrize("stated", [0.0, 0.1])
 def test_a_coarse_reading_may_stay_flat_for_long(stated):
     """It flickers between two steps while the cell settles, and then holds one for 20 minutes."""
