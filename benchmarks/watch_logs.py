@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 import zipfile
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -49,9 +50,9 @@ def compare(name, setup, expected, rows, text, folder):
         ),
         largest_shift(command(setup, [text[: len(text) // 2], text], folder), expected),
     ]
-    start = f"first at {expected[0]['time_s']:.10g} s" if expected else ""
-    print(f"{name:32} {len(rows):7,} rows {len(expected):3} alarms {start:22} shifts {shifts} s")
-    return max(shifts)
+    kinds = dict(Counter(alarm["kind"] for alarm in expected))
+    print(f"{name:32} {len(rows):7,} rows, shifts {shifts} s, alarms {kinds}", flush=True)
+    return max(shifts) if expected else np.inf
 
 
 def from_frame(frame):
@@ -61,12 +62,11 @@ def from_frame(frame):
 def leaf_cell(data, folder):
     """Its two files go live as one stream, on the thermocouples' rows."""
     cycler, readings = measured.leaf_files(data, "1C")
-    for kind in KINDS:
-        setup = fit(measured.leaf_setup(detector={"kind": kind}), *measured.leaf_files(data, "2C"))
-        faulty = measured.with_fault(setup.setup, readings, folder / "hot.lvm", [138, 145], 30_000)
-        found = diagnose(setup.setup, cycler, faulty)
-        live = from_frame(found.to_frame().select(MEASURED))
-        yield f"Leaf cell, 5 W, {kind}", setup.setup, found.summary["alarms"], *live
+    setup = fit(measured.leaf_setup(), *measured.leaf_files(data, "2C")).setup
+    faulty = measured.with_fault(setup, readings, folder / "hot.lvm", [138, 145], 30_000)
+    found = diagnose(setup, cycler, faulty)
+    live = from_frame(found.to_frame().select(MEASURED))
+    yield "Leaf cell, 5 W, zone-filters", setup, found.summary["alarms"], *live
 
 
 def indentations(data, folder):
@@ -87,7 +87,7 @@ def leaf_module(data, folder):
     rows = rows[first + 1 :]
     for row in rows:
         since = max(float(row["Total Time"]) - 1500, 0)
-        row["Cell Voltage A3"] = f"{float(row['Cell Voltage A3']) - 2e-5 * since:.3f}"
+        row["Cell Voltage A3"] = f"{float(row['Cell Voltage A3']) - 1e-4 * since:.3f}"
         rise = round(2 * 15 * -np.expm1(-since / 600)) / 2
         row["Temperature A2"] = f"{float(row['Temperature A2']) + rise:g}"
     text = "\n".join([*lines[: first + 1], *(",".join(row.values()) for row in rows), ""]).encode()
