@@ -108,7 +108,9 @@ class Neighbourhood:
         self.contact = self.pack.contact * stack.cell.width * stack.cell.height
         """Between two cells, in W/K."""
         along_cell = math.sqrt(stack.cell.conductivity_x * stack.cell.conductivity_y)
-        tightness = self.contact / (along_cell * stack.cell.thickness)
+        # The cells from one sensor to the next conduct in series across, and side by side along.
+        apart = int(gaps[1:-1].min(initial=self.pack.cells))
+        tightness = self.contact / (along_cell * stack.cell.thickness * apart**2)
         self.leak_scale = math.sqrt(max(tightness / _USUAL_TIGHTNESS, 1.0))
         """With tighter contact, more heat crosses a face before it has spread to a sensor."""
         self.paths = self.contact / gaps

@@ -119,6 +119,24 @@ def test_tight_contact_blames_no_neighbour(kind):
     assert named(run(scenario(7, fault(4, 21, 30), kind=kind, changes=changes))) == {(4,)}
 
 
+@BOTH
+def test_tight_contact_blames_no_other_group(kind):
+    changes = {"pack.contact_W_m2K": 300, "sensors.cells": [2, 6, 10], "sample_time_s": 2}
+    result = run(scenario(12, fault(6, 21, 30), kind=kind, changes=changes))
+    assert {alarm["cell"] for alarm in result.summary["alarms"]} == {6}
+
+
+def test_a_fault_far_from_the_sensors_is_read_at_its_power_and_place():
+    heat = {"cell": 3, "position_mm": [5, 78], "power_W": 5, "start_s": 100}
+    alarm = run(scenario(5, heat, kind="likelihood", changes=UNLIKE)).summary["alarms"][0]
+    assert alarm["power_W"] == pytest.approx(5, rel=0.3)
+    intervals = [alarm["power_interval_W"], alarm["onset_interval_s"]]
+    low, high = np.transpose([*intervals, *alarm["position_interval_mm"]])
+    assert (low <= [5, 100, 5, 78]).all()
+    assert (high >= [5, 100, 5, 78]).all()
+    assert high[0] < 3 * low[0]
+
+
 def test_cells_far_from_any_sensor_are_warned_of():
     near, far = (
         run(scenario(6, changes={"sensors.cells": cells, "duration_s": 2})).summary["warnings"]
