@@ -15,6 +15,7 @@ from hotzone.scenarios.engine.simulation import Progress
 from hotzone.scenarios.logs.measurements import Measurements
 from hotzone.scenarios.measured.fitting.identifying import Identified, identify
 from hotzone.scenarios.measured.fitting.stacking import Stacking
+from hotzone.scenarios.measured.fitting.unknowns import HOLDABLE, SINGLES
 from hotzone.scenarios.measured.stacks.common import common_cell, started_pack
 from hotzone.scenarios.measured.stacks.open_loop import run_open_pack
 from hotzone.scenarios.setup.loading import load
@@ -29,6 +30,12 @@ from hotzone.scenarios.setup.scenario import Scenario
 _MOST_SENSORS = 16
 """Cells are alike, so more add work and little knowledge."""
 _ROWS, _MOST_IMBALANCE = 2_000, 0.1
+_VAGUE_CONTACT = 0.25
+"""One that is known no better than to this part only makes up for other errors of the model."""
+_VALUES_OF = {
+    "conductivity_W_mK": ("conductivity_x_W_mK", "conductivity_y_W_mK"),
+    "contact_W_m2K": ("contact_W_m2K",),
+}
 
 
 def identify_stack(
@@ -66,15 +73,22 @@ def identify_stack(
     # conductivity that it is a multiple of.
     unseen = ["conductivity_W_mK"] * (zones == 1 and pack.cells > 1)
     found = identify(lone, layout, commons, [*hold, *unseen], progress, rough, stack)
-
     contact = found.values["contact_W_m2K"]
+    if not contact["held"] and contact["std"] > _VAGUE_CONTACT * contact["value"]:
+        unseen.append("contact_W_m2K")
+        found = identify(lone, layout, commons, [*hold, *unseen], lambda done: None, rough, stack)
+        contact = found.values["contact_W_m2K"]
+    for key in set(unseen) - set(hold):
+        for name in _VALUES_OF[key]:
+            found.values[name]["std"] = SINGLES[HOLDABLE[key][0]] * found.values[name]["value"]
+
     fitted = stack.of(found.cell, 1.0)
     doubt = found.doubt | {"soc_spread": _imbalance(fitted.cell, pack.series, runs)}
     offsets[columns] = found.offsets
     values = {_renumbered(key, columns): value for key, value in found.values.items()}
     noise = np.reshape(found.noise, (-1, zones)).max(axis=0).tolist()
     warnings = list(found.warnings)
-    if unseen and setup.cell.conductivity_W_mK is None:
+    if "conductivity_W_mK" in unseen and setup.cell.conductivity_W_mK is None:
         warnings.append(
             "One sensor on a cell doesn't show its conductivity, which stays at the preset's. "
             "What is found far from a sensor depends on it: set cell.conductivity_W_mK, if known."
