@@ -3,6 +3,7 @@
 The pack drives the urban cycle, read at 1 Hz, and the fault starts at 100 s. The `exact` plant is
 the detector's own model, with the fault on a node. The `unlike` plant has a finer grid, unequal
 cells, offset sensors, and k, resistance and contact off by up to 20%, with the fault anywhere.
+The likelihood detector's estimates are those of the run's end.
 """
 
 import argparse
@@ -12,12 +13,13 @@ import numpy as np
 
 from hotzone.scenarios import load, run
 
-CELLS, START, TARGET = 96, 100, 0.95
+CELLS, START, WATTS = 96, 100, 5
+LEAST_RIGHT, MOST_POWER_ERROR = 0.95, 0.3
 
 
 def trial(seed, options):
     draw = np.random.default_rng(seed)
-    fault = {"cell": int(draw.integers(1, CELLS + 1)), "power_W": 5, "start_s": START}
+    fault = {"cell": int(draw.integers(1, CELLS + 1)), "power_W": WATTS, "start_s": START}
     scenario = {
         "duration_s": START + options.within,
         "sample_time_s": 1,
@@ -46,6 +48,23 @@ def trial(seed, options):
     return run(load(scenario, unlike)).summary
 
 
+def estimates(firsts):
+    """Prints how good they are, and returns the power's median error. None counts as infinite."""
+    errors, distances, held = [], [], []
+    for fault, alarm in firsts:
+        errors.append(abs((alarm["power_W"] or np.inf) / WATTS - 1))
+        if alarm["position_mm"]:
+            distances.append(np.hypot(*np.subtract(alarm["position_mm"], fault["position_mm"])))
+            intervals = [alarm["power_interval_W"], alarm["onset_interval_s"]]
+            low, high = np.transpose([*intervals, *alarm["position_interval_mm"]])
+            true = [WATTS, START, *fault["position_mm"]]
+            held.append((low <= true) & (true <= high))
+    print(f"power error, median and worst:       {np.median(errors):.0%}, {max(errors):.0%}")
+    print(f"place error, median:                 {np.median(distances):.0f} mm")
+    print(f"intervals hold power, onset, x, y:   {np.sum(held, axis=0).tolist()}")
+    return np.median(errors)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
@@ -56,7 +75,7 @@ def main():
     parser.add_argument("--every", type=int, default=1, help="monitor one cell in this many")
     parser.add_argument("--within", type=float, default=300, help="seconds after the fault starts")
     parser.add_argument("--runs", type=int, default=100)
-    parser.add_argument("--seed", type=int, default=100_000, help="the first; tuning used lower")
+    parser.add_argument("--seed", type=int, default=730_000, help="the first; tuning used lower")
     options = parser.parse_args()
     summaries = [trial(options.seed + index, options) for index in range(options.runs)]
     faults = [summary["faults"][0] for summary in summaries]
@@ -78,8 +97,11 @@ def main():
     print(f"with any alarm on healthy cells:     {wrongly_named}")
     delay = np.median([fault["delay_s"] for fault, _ in firsts] or [np.nan])
     print(f"median delay:                        {delay:.0f} s")
+    has_estimates = options.detector == "likelihood" and options.every == 1 and firsts
+    power_error = estimates(firsts) if has_estimates else 0.0
     has_target = options.every == 1 and options.sensors >= 2
-    return 1 if has_target and right < TARGET * options.runs else 0
+    is_met = right >= LEAST_RIGHT * options.runs and power_error <= MOST_POWER_ERROR
+    return 1 if has_target and not is_met else 0
 
 
 if __name__ == "__main__":
