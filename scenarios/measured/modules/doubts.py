@@ -17,6 +17,8 @@ LARGEST_JUMP = 3e-3
 _SEARCHES = ((("wander", "shape_doubt"), 3), (("slope_doubt",), 2), (("resistance_doubt",), 1))
 """The doubts that are lowered together, and how many times."""
 _STEP, _LEAST_GAIN, _MARGIN = 3.0, 1e-3, 1.3
+_LEAST_SHAPE_DOUBT = 2e-4
+"""Volts. Other days reach other charges and temperatures than the fitted ones."""
 _MOST_WINDOWS, _CHUNK = 1500, 2**14
 _HEALTHY_SHARE = 0.75
 """No healthy group may score over this part of the threshold."""
@@ -31,9 +33,12 @@ def updates(detector: VoltageDetector, run: ModuleRows) -> Iterator[tuple[float,
             yield float(run.time[first + update.row]), update
 
 
-def reading_noise(runs: Sequence[ModuleRows]) -> float:
-    """The scatter between groups from row to row in the calmer rows, or their rounding."""
-    noise = []
+def reading_noise(runs: Sequence[ModuleRows]) -> tuple[float, float]:
+    """The scatter between groups from row to row in the calmer rows, and the error that lasts.
+
+    Where too little noise stirs the rounding, its error does not average out.
+    """
+    noise, lasting = _LEAST_NOISE, 0.0
     for run in runs:
         volts = run.group_voltages[:_NOISE_ROWS]
         steps = np.diff(volts, axis=0)
@@ -43,9 +48,11 @@ def reading_noise(runs: Sequence[ModuleRows]) -> float:
         scatter = np.nanvar(steps, axis=1, ddof=1) / 2
         calm = scatter[scatter <= 6 * np.quantile(scatter, 0.05)]
         moved = np.abs(steps[np.abs(steps) > 1e-6])
-        rounding = np.quantile(moved, 0.01) if len(moved) else 0.0
-        noise.append(max(np.sqrt(calm.mean()), min(rounding, 0.01) / 2))
-    return float(max([*noise, _LEAST_NOISE]))
+        step = min(np.quantile(moved, 0.01), 0.01) if len(moved) else 0.0
+        noise = max(noise, np.sqrt(calm.mean()), step / 2)
+        if np.sqrt(calm.mean()) < step / 2:
+            lasting = max(lasting, step / np.sqrt(12))
+    return float(noise), float(lasting)
 
 
 def likeliest(
@@ -60,7 +67,8 @@ def likeliest(
                 break
             best, misfit = trial, lower
     names = [name for names, _ in _SEARCHES for name in names]
-    return replace(best, **{n: min(getattr(best, n) * _MARGIN, getattr(start, n)) for n in names})
+    best = replace(best, **{n: min(getattr(best, n) * _MARGIN, getattr(start, n)) for n in names})
+    return replace(best, shape_doubt=max(best.shape_doubt, _LEAST_SHAPE_DOUBT))
 
 
 def needed_jumps(

@@ -67,11 +67,13 @@ def fit_groups(
     )
     typical = fit_typical(believed_groups(setup), runs)
     changes |= _typical_keys(setup, typical, hold, is_modelled)
-    changes |= {"voltages.noise_std_V": _figures(doubts.reading_noise(runs))}
+    noise, lasting = doubts.reading_noise(runs)
+    changes |= {"voltages.noise_std_V": _figures(noise)}
     changes |= {"voltages.resolution_V": 0.0} | {f"voltages.{k}": None for k in DOUBT_KEYS.values()}
     setup = load(setup, changes)
     groups = believed_groups(setup)
     settings = doubts.likeliest(groups, voltage_settings(setup, is_log=True), runs)
+    settings = replace(settings, jump=max(settings.wander, lasting))
     settings, found, warnings = _calibrated(groups, settings, runs)
     changes = {f"voltages.{key}": _figures(getattr(settings, n)) for n, key in DOUBT_KEYS.items()}
     missing = _not_found(typical, found, groups, is_modelled)
@@ -141,8 +143,7 @@ def _typical_keys(
 def _calibrated(
     groups: Groups, settings: VoltageSettings, runs: Sequence[ModuleRows]
 ) -> tuple[VoltageSettings, Signals, list[str]]:
-    """The `jump` that keeps the logs silent, and each group's differences over all of them."""
-    settings = replace(settings, jump=settings.wander)
+    """`jump` raised until the logs are silent, and each group's differences over all of them."""
     detectors = [doubts.deaf(groups, settings) for _ in runs]
     pairs = zip(detectors, runs, strict=True)
     needed = [doubts.needed_jumps(*pair, settings.threshold) for pair in pairs]

@@ -154,6 +154,17 @@ def module_rows_of(columns):
     return group_rows(setup, read_logs(setup, [columns]))
 
 
+@pytest.mark.parametrize(("noise", "lasting"), [(2e-4, 2.9e-4), (7e-4, 0)])
+def test_a_rounding_that_no_noise_stirs_is_a_lasting_error(noise, lasting):
+    time, rng = np.arange(600.0), np.random.default_rng(0)
+    volts = rng.uniform(3.9, 4, (4, 1)) - 3e-5 * time + rng.normal(0, noise, (4, 600))
+    columns = {f"group_{n}_V": values.round(3) for n, values in enumerate(volts, 1)}
+    columns |= {"time_s": time, "current_A": np.full(600, 2.0)}
+    found = fit(load(SETUP, {"pack.series": 4}), columns).setup.voltages
+    assert found.jump_V == pytest.approx(lasting, abs=1e-4)
+    assert found.shape_doubt_V >= 2e-4
+
+
 def test_wrong_counts_are_refused_with_both_numbers():
     day = {name: values[:100] for name, values in log("healthy").items()}
     with pytest.raises(InputError, match=r"12.*10|10.*12"):
