@@ -36,7 +36,7 @@ def naming(day, summary):
     return first if is_right and first["time_s"] >= start else None
 
 
-def trial(first_seed=81000):
+def trial(first_seed=640000):
     results = []
     for module in range(int(first_seed), int(first_seed) + MODULES):
         seeds = iter(range(1000 * module, 1000 * module + 1000))
@@ -63,7 +63,7 @@ def _holds(interval, value):
     return interval[0] <= value <= interval[1]
 
 
-def others(module=82000, count=10):
+def others(module=641000, count=10):
     def cases(rng):
         cell, start = int(rng.integers(1, 10)), rng.uniform(0.3, 6) * 3600
         high = {
@@ -92,7 +92,7 @@ def others(module=82000, count=10):
         print(f"{kind}: named in {named[kind]} of {count} days, called a short in {shorts[kind]}.")
 
 
-def weakest(module=83000, count=6):
+def weakest(module=642000, count=6):
     """Each log is six duties long, which is two days."""
     for ocv, sizes in (
         (plant.sloped, (10, 30, 100, 300, 1000, 3000)),
