@@ -17,6 +17,7 @@ from hotzone.blocks.detectors.likelihood.settings import TYPICAL, Uncertainty, t
 
 CHANGING = ("flutter", "wander", "stray_heat", "heat_drift", "voltage", "ambient_drift", "lag")
 """The errors that keep changing, or act at once. A run can show how large they are."""
+_SLOW, _MOST_UNSEEN = ("wander", "stray_heat"), 32.0
 _UPDATES, _SHORTEST_PERIOD, _LONGEST_PERIOD = 1200, 20.0, 30.0
 """Draughts last some seconds, so only windows this long show all that they add."""
 _FACTORS = (4.0, 2.0)
@@ -24,6 +25,8 @@ _MOST, _OUTLIER, _CHUNK = 256.0, 64.0, 20_000
 _HEADROOM = 1.15
 _WORTHWHILE = 2.0
 """The gain in log-likelihood that a change must bring."""
+_RULED_OUT = 4.5
+"""The loss of it that is worth three standard deviations."""
 
 Excerpt = tuple[float, Updates]
 """A healthy run in long windows, and their length in seconds."""
@@ -69,7 +72,9 @@ def log_likelihood(
 def likeliest_uncertainty(detector: LikelihoodDetector, excerpts: Sequence[Excerpt]) -> Uncertainty:
     """Raises each of the `CHANGING` errors for as long as that explains the runs better.
 
-    None falls below the detector's own: one run can't show that another day will be as kind.
+    None falls below the detector's own: one run can't show that another day will be as kind. Nor
+    can a short one show slow errors. So where any error is raised, those are the largest that
+    the runs don't rule out.
     """
     least = best = replace(detector.uncertainty, margin=1.0)
     scores: dict[Uncertainty, float] = {}
@@ -90,6 +95,12 @@ def likeliest_uncertainty(detector: LikelihoodDetector, excerpts: Sequence[Excer
                     if not is_within or score(trial) < score(best) + _WORTHWHILE:
                         break
                     best = trial
+    for name in _SLOW if best != least else ():
+        plausible = score(best) - _RULED_OUT
+        while 0 < (value := 2 * getattr(best, name)) <= _MOST_UNSEEN * getattr(TYPICAL, name):
+            if score(trial := replace(best, **{name: value})) < plausible:
+                break
+            best = trial
     return best
 
 

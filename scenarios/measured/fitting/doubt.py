@@ -8,6 +8,7 @@ import numpy as np
 
 from hotzone.blocks.core import ZERO_CELSIUS, Array
 from hotzone.blocks.detectors.heat import heat_loss
+from hotzone.blocks.detectors.zones.margin import SIGMAS
 from hotzone.scenarios.measured.fitting.estimate import Estimate
 from hotzone.scenarios.measured.fitting.prediction import RunModel
 from hotzone.scenarios.measured.fitting.unknowns import CIRCUIT, KNOTS, PLATE, knot_weights
@@ -15,7 +16,9 @@ from hotzone.scenarios.setup.doubt import DoubtTable
 
 _ASSUMED = {"voltage_mismatch": 0.33, "without_voltage": 0.2, "mounting": 0.3, "ambient_K": 0.15}
 """What the logs of one cell on one bench can't show. A setup may state its own."""
-_LEAST_HEAT, _MOST_HEAT, _MOST_LOSS = 0.02, 0.5, 0.35
+_LEAST_HEAT, _MOST_HEAT, _MOST_MOUNTING = 0.02, 0.5, 1.5
+VAGUE_LOSS = 0.35
+"""A heat loss whose standard deviation is more than this part of it is hardly known."""
 
 
 def doubt_keys(given: DoubtTable, models: Sequence[RunModel], found: Estimate) -> dict[str, Any]:
@@ -30,7 +33,7 @@ def doubt_keys(given: DoubtTable, models: Sequence[RunModel], found: Estimate) -
         "heat": round(_unexplained_share(models, found.x), 3),
         "voltage_V": np.column_stack([KNOTS["entropic"], volts.clip(max=10)]).round(4).tolist(),
         **_ASSUMED,
-        "mounting": round(math.hypot(_ASSUMED["mounting"], _loss_share(models[0], found)), 3),
+        "mounting": round(_mounting(models[0], found), 3),
         **given.model_dump(include=set(_ASSUMED), exclude_unset=True),
         "soc_range": _ends(soc, 3),
         "current_range_A": _ends(np.append(peak, 0.0), 3),
@@ -52,13 +55,22 @@ def _unexplained_share(models: Sequence[RunModel], x: Array) -> float:
     return float(np.clip(np.sqrt(max(error, 0.0) / max(rise, 1e-12)), _LEAST_HEAT, _MOST_HEAT))
 
 
-def _loss_share(model: RunModel, found: Estimate) -> float:
-    """How little the runs say of the heat loss: its standard deviation, as a fraction."""
+def _mounting(model: RunModel, found: Estimate) -> float:
+    """A sister cell's difference, widened by how little the runs say of the heat loss.
+
+    A vague loss may be too high by a factor, and the real cell then warms by that factor more. So
+    a lone cell is allowed to lose as little as the runs permit, down to what the setup gave.
+    """
 
     def read(x: Array) -> Array:
         return np.log([heat_loss(model.unknowns.plate(x))])
 
-    return min(found.spread(read, slice(len(PLATE))).item(), _MOST_LOSS)
+    sister, spread = _ASSUMED["mounting"], found.spread(read, slice(len(PLATE))).item()
+    usual = math.hypot(sister, min(spread, VAGUE_LOSS))
+    if spread <= VAGUE_LOSS or model.stack is not None:
+        return usual
+    too_high = min(SIGMAS * spread, (read(found.x) - read(0 * found.x)).item())
+    return min(max(usual, sister + math.expm1(too_high) / SIGMAS), _MOST_MOUNTING)
 
 
 def _volts(model: RunModel, found: Estimate, current: float, kelvin: float) -> Array:

@@ -21,7 +21,7 @@ from hotzone.scenarios.measured.charge import (
     require_one_cell,
     starting_soc,
 )
-from hotzone.scenarios.measured.fitting.doubt import doubt_keys
+from hotzone.scenarios.measured.fitting.doubt import VAGUE_LOSS, doubt_keys
 from hotzone.scenarios.measured.fitting.estimate import estimate
 from hotzone.scenarios.measured.fitting.prediction import RunModel, starts_settled
 from hotzone.scenarios.measured.fitting.stacking import Stacking
@@ -34,7 +34,6 @@ _NOISE_SAMPLES = 1_000_000
 _FLAT_SHARE, _FINEST_K = 0.05, 0.005
 _WARM_START_K = 0.3
 _REST_S = 300.0
-_VAGUE_LOSS = 0.35
 
 
 @dataclass(frozen=True)
@@ -119,10 +118,10 @@ def identify(
                     f"Run {model.number + 1} seems not to start at its ambient, which was fitted "
                     f"as {ambient - ZERO_CELSIUS:.1f} °C. To diagnose such a log, set ambient_C."
                 )
-    if values["heat_loss_W_K"]["std"] > _VAGUE_LOSS * values["heat_loss_W_K"]["value"]:
+    if values["heat_loss_W_K"]["std"] > VAGUE_LOSS * values["heat_loss_W_K"]["value"]:
         warnings.append(
             "The runs say little of how the cell loses heat, so longer ones will be modelled "
-            "poorly. Fit on a run with a load and a long rest."
+            "poorly, and only strong faults found. Fit on a run with a load and a long rest."
         )
     return Identified(
         unknowns.cell(found.x),

@@ -1,6 +1,7 @@
 """A real 33 Ah cell: fitted on one run, judged on the other."""
 
 import pytest
+import real_cells
 from measured import LEAF_SENSORS, leaf_files, leaf_setup, with_fault
 
 from hotzone.scenarios import diagnose, fit, load
@@ -20,10 +21,14 @@ def test_the_other_run_is_predicted_and_quiet(shared_data, setup):
     assert summary["alarms"] == []
 
 
-@pytest.mark.usefixtures("zone_filters_only")
-def test_twice_the_fitted_current_is_quiet(shared_data):
-    gentle = fit(leaf_setup(), *leaf_files(shared_data, "1C")).setup
-    assert diagnose(gentle, *leaf_files(shared_data, "2C")).summary["alarms"] == []
+def test_half_a_gentle_discharge_is_warned_of_and_quiet_at_twice_the_current(shared_data, tmp_path):
+    """It warms the cell by 1 K, and shows neither the heat loss nor how the readings wander."""
+    given, (gentle, hard) = real_cells.leaf(shared_data)
+    fitted = fit(given, *gentle.between(9_790, 11_890).files(tmp_path))
+    assert any("only strong faults" in warning for warning in fitted.summary["warnings"])
+    assert fitted.setup.detector.uncertainty.wander_K >= 0.01  # the whole runs show 0.024
+    setup = load(fitted.setup, {"log": None})
+    assert diagnose(setup, *hard.between(0, 12_000).files(tmp_path)).summary["alarms"] == []
 
 
 def test_another_run_s_starting_charge_is_overruled(shared_data, setup):
