@@ -15,8 +15,13 @@ _LEAST_S = 10.0
 """A briefer excursion makes too little heat to matter."""
 
 
-def outside_fit(setup: Scenario, run: Measurements) -> list[dict[str, Any]]:
-    """An entry for each quantity that does. `setup` holds this log's starting charge."""
+def outside_fit(
+    setup: Scenario, run: Measurements, rows: int | None = None
+) -> list[dict[str, Any]]:
+    """An entry for each quantity that does. `setup` holds this log's starting charge.
+
+    The temperature counts only in the first `rows`: a fault's own warmth is no gap in the fit.
+    """
     doubt, cell, found = setup.detector.doubt, setup.cell_parameters(), []
     current = run.current / setup.pack.parallel if setup.pack else run.current
 
@@ -36,7 +41,7 @@ def outside_fit(setup: Scenario, run: Measurements) -> list[dict[str, Any]]:
         check("current_A", current, ends, _CURRENT_SLACK * max(map(abs, ends)))
     if doubt.temperature_range_C:
         celsius = mean_reading(run.readings, run.ambient) - ZERO_CELSIUS
-        check("temperature_C", celsius, doubt.temperature_range_C, _TEMPERATURE_SLACK_K)
+        check("temperature_C", celsius[:rows], doubt.temperature_range_C, _TEMPERATURE_SLACK_K)
     return found
 
 
@@ -46,6 +51,6 @@ def outside_warning(entry: dict[str, Any]) -> str:
     return (
         f"The {name} leaves the fitted range ({fitted[0]:.3g} to {fitted[1]:.3g}{unit}) for "
         f"{seconds(entry['duration_s'])}, first at {seconds(entry['first_s'])}: it runs from "
-        f"{seen[0]:.3g} to {seen[1]:.3g}{unit}. The detector is less sensitive there, and its "
-        "allowance is assumed. Fit on a healthy log that covers it."
+        f"{seen[0]:.3g} to {seen[1]:.3g}{unit}. The detector's allowance for that is assumed, "
+        "and may cost sensitivity. Fit on a healthy log that covers it."
     )

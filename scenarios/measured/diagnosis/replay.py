@@ -15,7 +15,7 @@ from hotzone.scenarios.measured.diagnosis.outside import outside_fit, outside_wa
 from hotzone.scenarios.measured.diagnosis.start import started
 from hotzone.scenarios.measured.stacks.common import by_group, started_pack
 from hotzone.scenarios.measured.stacks.open_loop import run_open_pack
-from hotzone.scenarios.measured.weakest import weakest_fault
+from hotzone.scenarios.measured.weakest import rows_before_heat, weakest_fault
 from hotzone.scenarios.runs.assembly import assemble
 from hotzone.scenarios.runs.detectors import numbered
 from hotzone.scenarios.runs.result import Result
@@ -73,7 +73,7 @@ def replay(
     result = replace(result, signals=signals)
     if assess_from is not None:
         summary |= weakest_fault(result, rig.detector, run, assess_from)
-        summary["outside_fit"] = outside = outside_fit(scenario, run)
+        summary["outside_fit"] = outside = outside_fit(scenario, run, rows_before_heat(result, run))
         summary["warnings"] += map(outside_warning, outside)
     return result
 

@@ -52,13 +52,17 @@ def fault_response(setup: Scenario, layout: SensorLayout) -> tuple[FaultResponse
     return FaultResponse(plant, layout.positions, lags, places), places
 
 
+def rows_before_heat(result: Result, run: Measurements) -> int:
+    alarms = [alarm["time_s"] for alarm in result.summary["alarms"] if alarm["kind"] != "sensor"]
+    return round((min(alarms) - run.start) / run.sample_time) if alarms else len(run)
+
+
 def weakest_fault(
     result: Result, detector: Detector, run: Measurements, first: int
 ) -> dict[str, Any]:
     """Keys for the summary, from the row `first` up to the first heat alarm."""
     setup, dt = result.scenario, run.sample_time
-    alarms = [alarm["time_s"] for alarm in result.summary["alarms"] if alarm["kind"] != "sensor"]
-    rows = round((min(alarms) - run.start) / dt) if alarms else len(run)
+    rows = rows_before_heat(result, run)
     first = max(min(round(_FIRST_ONSET_S / dt), rows // 3), first)
     samples = min(int(WITHIN_S / dt + 1e-9) + 1, rows - first)
     is_own = not any(table.replaces == "detector" for table in setup.fmu)

@@ -70,6 +70,14 @@ def test_a_log_outside_the_fitted_range_is_silent_and_says_so(folder, fitted):
     assert f"A lasting fault of {result.summary['weakest_fault_W']:g} W would have been" in page
 
 
+def test_a_fault_s_own_warmth_is_no_gap_in_the_fit(folder, fitted):
+    fault = {"node": 19, "power_W": 10, "start_s": 500}
+    bench = BENCH | cycles(2, 1) | {"duration_s": 1000, "faults": [fault]}
+    found = summary(fitted.setup, simulated_log(folder / "hot.csv", **bench))
+    assert found["peak_temperature_C"] > fitted.summary["doubt"]["temperature_range_C"][1] + 20
+    assert found["outside_fit"] == []
+
+
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_weakest_fault_is_that_of_a_faulty_plant(folder, fitted, kind):
     setup = load(fitted.setup, {"detector.kind": kind})
