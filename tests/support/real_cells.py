@@ -23,7 +23,6 @@ class Log:
     tables: tuple
     """Columns by name, for each file. The last one has the temperatures."""
     step_K: float = 0.0
-    chamber_C: float | None = None
 
     @property
     def time(self):
@@ -88,7 +87,7 @@ def m50(data, cells=(782, 785, 786)):
         ).T
         chamber = float(path.stem.rpartition("_")[2].removesuffix("degC"))
         name = f"m50-{path.stem[4:7]}-{chamber:g}C"
-        logs.append(Log(name, (_columns(time, -current, voltage, reading),), 0.1, chamber))
+        logs.append(Log(name, (_columns(time, -current, voltage, reading),), 0.1))
     return _slab(21, 70, 69, capacity_Ah=5, min_voltage_V=2.5), logs
 
 
@@ -100,7 +99,7 @@ def dmegc(data, cells=(1, 2)):
             runs = file[key] if isinstance(file[key], list) else [file[key]]
             for number, run in enumerate(runs, 1):
                 name = f"dmegc-{cell}-{key[:-5]}" + f"-{number}" * (len(runs) > 1)
-                logs.append(Log(name, (_columns(*(run[n] for n in "tIVT")),), 0.1, 25.0))
+                logs.append(Log(name, (_columns(*(run[n] for n in "tIVT")),), 0.1))
     return _slab(18, 65, 45, capacity_Ah=2.6, min_voltage_V=2.5), logs
 
 
