@@ -51,7 +51,7 @@ def test_names_units_and_start_values(exported):
     # 0.3 K of innovation must never be shown as −272.85 °C.
     assert (zone["reading[1]"].displayUnit, zone["innovation"].displayUnit) == ("degC", None)
     imported = ImportedFmu(exported("zone_filter", ("python", 2)))
-    assert [port.relative for port in imported.outputs] == [True, False, True]
+    assert [port.relative for port in imported.outputs] == [True, False, True, False]
 
 
 def test_degrees_celsius_are_understood_by_a_host(flavour, exported):
