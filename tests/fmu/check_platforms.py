@@ -13,8 +13,8 @@ from functools import cache
 import numpy as np
 import pytest
 from c_host import DRIVES, HOST_SOURCE, expected_outputs, host_arguments
-from fmpy.validation import validate_fmu
 from fmu_cases import NATIVE_BLOCKS, unpack
+from fmu_validation import problems_of
 
 from hotzone.fmu import export_block
 from hotzone.fmu.native.compilers import fmi_headers
@@ -34,7 +34,7 @@ def unpacked(tmp_path_factory):
     def build(name, fmi):
         path = tmp_path_factory.mktemp("cross") / f"{name}.fmu"
         export_block(NATIVE_BLOCKS[name](), path, backend="native", fmi=fmi)
-        assert validate_fmu(str(path)) == []
+        assert problems_of(path) == []
         folder = unpack(path, path.parent / "a földer")
         assert {each.name for each in folder.glob("binaries/*")} == FOLDERS[fmi]
         return folder

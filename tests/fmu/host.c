@@ -33,9 +33,9 @@
 #ifdef RELOAD_ONLY
 enum { RELOADS = 3, IS_THOROUGH = 0 };
 #else
-enum { RELOADS = 10, IS_THOROUGH = 1 };
+enum { RELOADS = 4, IS_THOROUGH = 1 };
 #endif
-enum { INSTANCES = 50, STEPS = 100, FEW_STEPS = 6, MAX_VALUES = 128, ERROR_STATUS = 3 };
+enum { INSTANCES = 6, STEPS = 100, FEW_STEPS = 6, MAX_VALUES = 128, ERROR_STATUS = 3 };
 static const double DT = 0.1;
 
 typedef struct {

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import subprocess
 import sys
 import sysconfig
@@ -11,19 +12,26 @@ from pathlib import Path
 import numpy as np
 import pytest
 from c_host import DRIVES, HOST_SOURCE, expected_outputs, host_arguments
-from fmu_cases import needs_compiler, unpack
+from fmu_cases import NATIVE_BLOCKS, needs_compiler, unpack
 
+from hotzone.fmu import export_block
 from hotzone.fmu.native.compilers import fmi_headers, system_compiler
 
 pytestmark = [needs_compiler, pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")]
+SANITIZERS = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
 
 
 def compile_sanitised(source, target, *flags):
-    checks = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
     strict = ["-O0", "-std=c99", "-Wall", "-Wextra", "-Wno-unused-parameter", "-Werror"]
-    command = [*system_compiler().command, *checks, *strict, f"-I{fmi_headers()}"]
+    command = [*system_compiler().command, *SANITIZERS, *strict, f"-I{fmi_headers()}"]
     subprocess.run([*command, source, "-o", target, *flags], check=True)
     return target
+
+
+def assert_runs(name, command, environment=None):
+    run = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
+    assert (run.returncode, run.stderr) == (0, "")
+    np.testing.assert_allclose(np.loadtxt(run.stdout.split()), expected_outputs(name), 0, 1e-9)
 
 
 @pytest.fixture(scope="module")
@@ -43,10 +51,17 @@ def test_reloads_many_instances_rollback_and_wrong_calls(name, fmi, host, export
     flags = ["-shared", "-fPIC", "-Wpedantic", f"-DFMI{fmi}_OVERRIDE_FUNCTION_PREFIX", "-lm"]
     rebuilt = compile_sanitised(folder / "sources" / "all.c", tmp_path / "rebuilt.so", *flags)
     for library, resources in ((shipped, None), (rebuilt, "")):
-        command = [host(fmi), library, *host_arguments(name, folder, resources)]
-        run = subprocess.run(command, capture_output=True, text=True, check=False)
-        assert (run.returncode, run.stderr) == (0, "")
-        np.testing.assert_allclose(np.loadtxt(run.stdout.split()), expected_outputs(name), 0, 1e-9)
+        assert_runs(name, [host(fmi), library, *host_arguments(name, folder, resources)])
+
+
+def test_the_reading_of_the_numbers_file_is_clean(host, tmp_path, monkeypatch):
+    """The sources hold their numbers, so only the shipped library has that code."""
+    monkeypatch.setenv("CC", shlex.join([*system_compiler().command, "-O0", *SANITIZERS]))
+    export_block(NATIVE_BLOCKS["sensors"](), tmp_path / "sensors.fmu", cross=False)
+    folder = unpack(tmp_path / "sensors.fmu", tmp_path / "a földer 100%")
+    (library,) = folder.glob("binaries/*/*.so")
+    assert b"__asan_report" in library.read_bytes()
+    assert_runs("sensors", [host(2), library, *host_arguments("sensors", folder)])
 
 
 @pytest.mark.parametrize("name", DRIVES)
@@ -72,12 +87,5 @@ def test_a_python_fmu_runs_again_in_a_host_that_is_not_python(exported, tmp_path
     flags = ["-DFMI=2", "-DRELOAD_ONLY", f"-I{fmi_headers()}", "-ldl"]
     subprocess.run([*system_compiler().command, HOST_SOURCE, "-o", host, *flags], check=True)
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    run = subprocess.run(
-        [host, folder / "binaries/linux64/cell.so", *host_arguments("cell", folder)],
-        env=os.environ | {"LD_PRELOAD": str(libpython), "PATH": path},
-        capture_output=True,
-        text=True,
-        check=False,
-    )
-    assert (run.returncode, run.stderr) == (0, "")
-    np.testing.assert_allclose(np.loadtxt(run.stdout.split()), expected_outputs("cell"), 0, 1e-9)
+    command = [host, folder / "binaries/linux64/cell.so", *host_arguments("cell", folder)]
+    assert_runs("cell", command, os.environ | {"LD_PRELOAD": str(libpython), "PATH": path})

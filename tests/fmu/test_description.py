@@ -1,8 +1,8 @@
 import fmpy
 import numpy as np
 import pytest
-from fmpy.validation import validate_fmu
-from fmu_cases import BLOCKS, GRID, NATIVE_BLOCKS, inputs_for, needs_compiler
+from fmu_cases import BLOCKS, GRID, NATIVE_BLOCKS, inputs_for, needs_compiler, rewritten
+from fmu_validation import problems_of
 
 from hotzone.blocks.checks import InputError
 from hotzone.blocks.core import Block, Port
@@ -18,7 +18,14 @@ def variables(path):
 
 @pytest.mark.parametrize("name", NATIVE_BLOCKS)
 def test_fmpy_finds_nothing(name, flavour, exported):
-    assert validate_fmu(str(exported(name, flavour))) == []
+    assert problems_of(exported(name, flavour)) == []
+
+
+def test_the_quick_validation_finds_a_bad_name(exported, tmp_path):
+    path = exported("cell", ("python", 2))
+    assert problems_of(path) == []
+    changed = rewritten(path, tmp_path / "bad.fmu", lambda _, old: old.replace(b"e[9]", b"e[9"))
+    assert '"temperature[9"' in str(problems_of(changed))
 
 
 @needs_compiler
@@ -88,7 +95,7 @@ def test_markup_stays_text(flavour, tmp_path):
     text, path = '<b>"x" & %s */ é', tmp_path / "2 odd-né.fmu"
     block = Source(1.5, Port("level", "a<b", text + "\x00"))
     export_block(block, path, backend=flavour[0], fmi=flavour[1], cross=False)
-    assert validate_fmu(str(path)) == []
+    assert problems_of(path) == []
     assert variables(path)["level"].description == text + " "
     assert ImportedFmu(path).step(0, 1) == {"level": 1.5}
 

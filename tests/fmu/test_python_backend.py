@@ -6,8 +6,8 @@ import threading
 import fmpy
 import numpy as np
 import pytest
-from fmpy.validation import validate_fmu
 from fmu_cases import CELL, assert_same_signals, rewritten
+from fmu_validation import problems_of
 
 from hotzone.blocks.cell.cell import Cell
 from hotzone.blocks.cell.electrical import ElectricalModel
@@ -71,7 +71,7 @@ def test_own_blocks_run_again_and_again_side_by_side_without_their_source(tmp_pa
         paths.append(folder / "own.fmu")
         subprocess.run([sys.executable, "-c", EXPORT, paths[-1]], cwd=folder, check=True)
         (folder / "own.py").unlink()
-        assert validate_fmu(str(paths[-1])) == []
+        assert problems_of(paths[-1]) == []
     run = subprocess.run([sys.executable, "-c", MANY_RUNS, *paths], capture_output=True, text=True)
     assert (run.returncode, run.stdout.split()[-2:]) == (0, ["2.0", "3.0"]), run.stderr
 
@@ -172,5 +172,5 @@ def test_another_version_of_hotzone_is_named(exported, tmp_path):
 def test_hotzones_blocks_with_no_native_model(block, inputs, tmp_path):
     path, t = tmp_path / "part.fmu", np.arange(20) * 0.1
     assert export_block(block, path) == "python"
-    assert validate_fmu(str(path)) == []
+    assert problems_of(path) == []
     assert_same_signals(ImportedFmu(path).span(t, 0.1, **inputs), block.span(t, 0.1, **inputs))

@@ -1,4 +1,4 @@
-"""The built-ins through FMI 3 and the Python back end. It is slow, so it runs only when named:
+"""The built-ins at full length, through each back end. It is slow, so it runs only when named:
 
 pytest tests/scenarios/exchange/check_flavours.py
 """
@@ -12,7 +12,7 @@ from hotzone.scenarios.setup.loading import built_in_scenarios
 # The published cases differ only in their numbers, so one stands for them in the slow back end.
 DISTINCT = [name for name, path in built_in_scenarios().items() if path.parent.name != "study"]
 CASES = [
-    *((name, "native", 3) for name in built_in_scenarios()),
+    *((name, "native", fmi) for name in built_in_scenarios() for fmi in (2, 3)),
     *((name, "python", 2) for name in [*DISTINCT, "case-5"]),
 ]
 

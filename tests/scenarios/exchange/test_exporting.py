@@ -6,8 +6,8 @@ import zipfile
 
 import fmpy
 import pytest
-from fmpy.validation import validate_fmu
 from fmu_cases import FLAVOURS, needs_compiler
+from fmu_validation import problems_of
 
 from hotzone.scenarios import load
 from hotzone.scenarios.exchange import export
@@ -25,7 +25,7 @@ def test_every_block_becomes_a_valid_fmu(flavour, hotzone, tmp_path):
     assert [fmu["file"] for fmu in summary["fmus"]] == files
     assert {path.name for path in tmp_path.iterdir()} == {*files, "system.ssp"}
     for file in files:
-        assert validate_fmu(str(tmp_path / file)) == []
+        assert problems_of(tmp_path / file) == []
         assert fmpy.read_model_description(tmp_path / file).fmiVersion == f"{flavour[1]}.0"
 
 

@@ -3,9 +3,9 @@
 import fmpy
 import numpy as np
 import pytest
-from fmpy.validation import validate_fmu
 from fmu_agreement import assert_agrees
 from fmu_cases import FLAVOURS, needs_compiler
+from fmu_validation import problems_of
 
 from hotzone.fmu import ImportedFmu, export_block
 from hotzone.scenarios import export, load, run
@@ -78,7 +78,7 @@ def assert_runs_alike(path, scenario, **parameters):
 def test_the_system_alarms_in_fmpy_when_run_does(kind, fmi, mode, tmp_path):
     scenario = load("hot-spot", {"detector.kind": kind, "duration_s": 140})
     path = exported(whole_system(assemble(scenario)), tmp_path, ("native", fmi))
-    assert validate_fmu(str(path)) == []
+    assert problems_of(path) == []
     rows = fmpy.simulate_fmu(path, fmi_type=mode, stop_time=140, output_interval=0.1)
     alarms = rows["alarm"] if fmi == 3 else np.column_stack([rows["alarm[1]"], rows["alarm[2]"]])
     assert not alarms[:, 0].any()
@@ -191,7 +191,7 @@ def test_the_detector_is_all_the_zone_filters(flavour, tmp_path):
         run(scenario).signals,
         exported(whole_detector(assemble(scenario)), tmp_path, flavour),
     )
-    assert validate_fmu(str(path)) == []
+    assert problems_of(path) == []
     reading = columns(signals, "sensor_{}_C") + 273.15
     measured = {"current": signals["current_A"], "voltage": signals["voltage_V"]}
     found = ImportedFmu(path).span(signals["time_s"], 1, reading=reading, **measured)

@@ -7,8 +7,8 @@ from pathlib import Path
 import fmpy
 import numpy as np
 import pytest
-from fmpy.validation import validate_fmu
 from fmu_cases import needs_compiler
+from fmu_validation import problems_of
 from openmodelica import (
     at_samples,
     call,
@@ -86,7 +86,7 @@ def test_the_fmus_have_no_booleans_and_the_model_has_units(tmp_path):
     summary = export(load("internal-short"), tmp_path, cross=False, target="openmodelica")
     assert summary["modelica"] == ["System.mo", "Hotzone.mo", "run.mos", "import.mos"]
     for path in tmp_path.glob("*.fmu"):
-        assert validate_fmu(str(path)) == []
+        assert problems_of(path) == []
         assert "Boolean" not in {v.type for v in fmpy.read_model_description(path).modelVariables}
     model = (tmp_path / "System.mo").read_text()
     assert 'temperature_24_(unit="K", displayUnit="degC")' in model

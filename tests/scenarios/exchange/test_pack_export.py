@@ -8,8 +8,8 @@ import pytest
 from cosim_host import largest_pack_error, run_ssp
 from fmpy.ssp.simulation import simulate_ssp
 from fmpy.ssp.ssd import validate_tree
-from fmpy.validation import validate_fmu
 from fmu_cases import needs_compiler
+from fmu_validation import problems_of
 from lxml import etree
 
 from hotzone.blocks import Block, InputError, Port
@@ -108,7 +108,7 @@ def test_a_short_step_needs_no_warning_and_every_file_is_valid(hotzone, tmp_path
     files = {fmu["file"] for fmu in summary["fmus"]}
     assert files > {"cell_1.fmu", "cell_4.fmu", "bus.fmu", "coolant.fmu"}
     assert "pack.fmu" not in files
-    assert [problem for file in files for problem in validate_fmu(str(tmp_path / file))] == []
+    assert [problem for file in files for problem in problems_of(tmp_path / file)] == []
     with zipfile.ZipFile(tmp_path / "system.ssp") as archive:
         root = etree.fromstring(archive.read("SystemStructure.ssd"))
     validate_tree(root, "SystemStructureDescription.xsd")

@@ -27,12 +27,15 @@ EVERYTHING = {
     "protection": {"action": "derate", "derate_to": 0.3, "delay_s": 0.33, "latching": False},
     "faults": [{"node": 19, "power_W": 20, "start_s": 3.03, "duration_s": 1.5}],
 }
+# check_flavours.py runs these as they are.
+QUICKER = {name: {"sample_time_s": 1} for name in ("healthy", "weak-fault", "runaway")}
+QUICKER["pack-96"] = {"sample_time_s": 2}
 
 
 @needs_compiler
 @pytest.mark.parametrize("name", built_in_scenarios())
 def test_every_built_in_agrees(name):
-    assert_agrees(load(name), "auto")
+    assert_agrees(load(name, QUICKER.get(name, {})), "auto")
 
 
 @pytest.mark.parametrize("flavour", FLAVOURS)
