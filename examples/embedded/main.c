@@ -3,7 +3,7 @@
  *   hotzone export hot-spot --out fmus --no-cross
  *   for name in cell sensors detector; do python -m zipfile -e fmus/$name.fmu $name; done
  *   headers=$(python -c "import fmpy; print(fmpy.__path__[0])")/c-code
- *   cc -O2 -I. -I"$headers" main.c {cell,sensors,detector}/sources/all.c -lm -o hot_spot
+ *   cc -O2 -I. -I"$headers" -o hot_spot main.c cell/sources/all.c sensors/sources/all.c detector/sources/all.c -lm
  *   ./hot_spot
  *
  * On a target, only the detector remains, and its inputs are measured.
