@@ -77,6 +77,12 @@ class Modes:
         products = self.y.shapes[:, None, :, None] * self.x.shapes[None, :, None, :]
         return read_only(products.reshape(size, size))
 
+    @cached_property
+    def peaks(self) -> Array:
+        """Each shape's largest size. Its product with |z| bounds the rise of every node."""
+        along_y, along_x = (np.abs(axis.shapes).max(axis=0) for axis in (self.y, self.x))
+        return read_only(np.outer(along_y, along_x).ravel())
+
     def to_modes(self, weights: Array) -> Array:
         """Project node watts or sensor weights (the last axis) on the shapes."""
         if len(self.rates) <= _DENSE_IS_QUICKER:

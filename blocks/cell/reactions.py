@@ -116,8 +116,11 @@ class Kinetics:
                 for r in reactions
             ]
         ).reshape(-1, 7)
-        self._log_factor, self._activation, self._order, self._feedback, self._slowing = (
-            self.table.T[:5, :, None]
+        self._log_factor, self._activation, self._order = self.table.T[:3, :, None]
+        # Few reactions have these terms, so only their rows are worked on.
+        self._feedbacks, self._slowings = (
+            [(row, value) for row, value in enumerate(column) if value]
+            for column in self.table.T[3:5].tolist()
         )
         self.initial: Array = self.table[:, 5:6]
         self.heats: Array = self.table[:, 6]
@@ -125,11 +128,17 @@ class Kinetics:
 
     def at(self, amounts: Array) -> tuple[Array, Array]:
         """The amounts' part of the rate's logarithm, and its slope as the amount is used."""
-        left, used = np.maximum(amounts, TRACE), np.maximum(1 - amounts, TRACE)
-        level = self._log_factor + self._order * np.log(left) + self._feedback * np.log(used)
-        level -= self._slowing * (self.initial - amounts)
+        left = np.maximum(amounts, TRACE)
+        level, slope = self._log_factor + self._order * np.log(left), -self._order / left
+        for row, power in self._feedbacks:
+            used = np.maximum(1 - amounts[:, row], TRACE)
+            level[:, row] += power * np.log(used)
+            slope[:, row] += power / used
+        for row, slowing in self._slowings:
+            level[:, row] -= slowing * (self.initial[row] - amounts[:, row])
+            slope[:, row] -= slowing
         level[amounts <= TRACE] = -np.inf
-        return level, self._feedback / used - self._order / left - self._slowing
+        return level, slope
 
     def rates(self, level: Array, temperature: Array) -> Array:
         """−dc/dt, at temperatures shaped (cells, nodes)."""
@@ -148,4 +157,7 @@ def used_up(amounts: Array, at_first_rate: Array, slope: Array) -> Array:
 
     The correction is of second order, and never overshoots a reaction that is dying away.
     """
-    return np.minimum(at_first_rate * np.exp(np.arcsinh(at_first_rate * slope / 2)), amounts)
+    x = at_first_rate * slope / 2
+    is_slow = abs(x).max() < 1e-4  # then the series is exact to rounding, and far quicker
+    factor = 1 + x * (1 + x / 2) if is_slow else np.exp(np.arcsinh(x))
+    return np.asarray(np.minimum(at_first_rate * factor, amounts))

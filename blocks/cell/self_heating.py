@@ -102,8 +102,13 @@ class SelfHeating:
     ) -> Array:
         """The modes at `t + dt`, given those at `t` and those that the linear step led to."""
         state["waited"] = waited = state["waited"] + dt
-        over, late = modes.to_nodes(after) > state["ceiling"], waited >= state["wait"]
-        if not (np.count_nonzero(over) or np.count_nonzero(late)) or dt <= 0:
+        late = waited >= state["wait"]
+        is_late = np.count_nonzero(late)
+        # No ceiling is below `cool`, and the bound costs less than the nodes.
+        if not (is_late or np.count_nonzero(abs(after).dot(modes.peaks) > self.cool - reference)):
+            return after
+        over = modes.to_nodes(after) > state["ceiling"]
+        if not (is_late or np.count_nonzero(over)) or dt <= 0:
             return after
         due = np.flatnonzero(over.reshape(self.cells, -1).any(axis=1) | late)
         ends = after.reshape(self.cells, -1).copy()
