@@ -87,14 +87,17 @@ def frame_of(rows: Rows, width: int) -> pl.DataFrame:
 def select_filled(
     frame: pl.DataFrame, columns: list[int], rows_before: int, indent: int
 ) -> pl.DataFrame:
-    spill = frame.columns[-1]
-    kept = ~pl.col("0").str.contains(_NO_DATA).fill_null(False)
-    kept |= pl.col("0").str.contains(_SPREADSHEET_ERROR).fill_null(False)
-    if not frame[str(columns[0])].str.contains(r"\S").all(ignore_nulls=False):
-        kept &= pl.any_horizontal(pl.exclude(ROW).str.contains(r"\S"))
-    for column in range(indent):
-        kept &= pl.col(str(column)).fill_null("") == ""
-    frame = frame.with_row_index(ROW, rows_before + 1).filter(kept)
+    spill, first = frame.columns[-1], frame["0"]
+    frame = frame.with_row_index(ROW, rows_before + 1)
+    # Nearly always each row starts with a digit, which is much quicker to see than the rest.
+    if indent or not ((first >= "0") & (first < ":")).all(ignore_nulls=False):
+        kept = ~pl.col("0").str.contains(_NO_DATA).fill_null(False)
+        kept |= pl.col("0").str.contains(_SPREADSHEET_ERROR).fill_null(False)
+        if not frame[str(columns[0])].str.contains(r"\S").all(ignore_nulls=False):
+            kept &= pl.any_horizontal(pl.exclude(ROW).str.contains(r"\S"))
+        for column in range(indent):
+            kept &= pl.col(str(column)).fill_null("") == ""
+        frame = frame.filter(kept)
     spilled = frame.filter(pl.col(spill).str.contains(r"^\s*[-+]?[\d.]+\s*$"))
     if len(spilled):
         raise InputError(

@@ -172,7 +172,8 @@ def _first_data_row(rows: Rows, filled: list[int]) -> int:
 
 
 def _roles(row: list[str]) -> int:
-    return sum(read_heading(cell).role is not None for cell in row if 0 < len(cell) < 100)
+    labels = (cell for cell in row if 0 < len(cell) < 100 and not is_value(cell))
+    return sum(read_heading(cell).role is not None for cell in labels)
 
 
 def _is_unit(cell: str) -> bool:
