@@ -33,7 +33,7 @@ def campaign(runs, drawn=False):
 
 
 def peer_loop(rows):
-    """CPU seconds a run, and each run's first alarm. Systems that runs share are built beforehand."""
+    """CPU seconds a run, and each run's first alarm. Shared systems are built beforehand."""
     gains = filter_gains()
     nodes = SWEEP["faults.1.node"]
     shared = {node: control.ss(*discrete_system(node, gains), SAMPLE_TIME) for node in nodes}
@@ -74,6 +74,12 @@ def against_peer(drawn):
     return theirs / ours if same >= 0.95 else 0
 
 
+def peer_target_met():
+    ratio = against_peer(drawn=False)
+    against_peer(drawn=True)
+    return ratio >= LEAST_RATIO
+
+
 def whole_command(runs, workers):
     """Seconds from start to exit, and the driver's peak memory in bytes."""
     with tempfile.TemporaryDirectory() as folder:
@@ -91,7 +97,7 @@ def whole_command(runs, workers):
 
 def main():
     if "--peer" in sys.argv:
-        return [against_peer(drawn) for drawn in (False, True)][0] >= LEAST_RATIO
+        return peer_target_met()
     _, small = whole_command(10_000, 1)
     # In turns, since a shared machine's speed drifts.
     rounds = np.array([[whole_command(100_000, workers) for workers in (1, 2)] for _ in range(2)])
@@ -99,9 +105,7 @@ def main():
     print(f"Two workers are {one / two:.2f} times as fast as one, start-up included.")
     print(f"Ten times the runs take {large / small:.2f} times the memory.")
     # Last, because a child process inherits this one's peak memory.
-    speed = against_peer(drawn=False)
-    against_peer(drawn=True)
-    return speed >= LEAST_RATIO and one / two >= 1.6 and large / small <= 1.2
+    return peer_target_met() and one / two >= 1.6 and large / small <= 1.2
 
 
 if __name__ == "__main__":
