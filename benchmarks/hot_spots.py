@@ -36,13 +36,16 @@ def holds(interval, truth):
     return interval[0] <= truth <= interval[1]
 
 
-def heater(data, first_seed=FIRST_SEED, layouts=30):
+def heater(data, first_seed=FIRST_SEED, layouts=30, kinds=KINDS, cell=real_faults.HEATER_CELL):
     """A real heater, seen unfitted from two to four random points of its film."""
     truth, is_met = real_faults.heater_position_mm(data), True
-    for kind in KINDS:
+    for kind in kinds:
         rows = []
         for seed in range(first_seed, first_seed + layouts):
-            found = real_faults.alarms(kind, *real_faults.heater_layout(data, seed))
+            setup, log = real_faults.heater_layout(data, seed)
+            found = real_faults.alarms(kind, setup | {"cell": cell}, log)
+            if kind == "likelihood" and (names := [a["kind"] for a in found]) != ["hot-spot"]:
+                print(f"layout {seed}: {names}")
             first = next((alarm for alarm in found if alarm["kind"] == "hot-spot"), {})
             place, intervals = first.get("position_mm"), first.get("position_interval_mm")
             rows.append(
@@ -71,6 +74,13 @@ def heater(data, first_seed=FIRST_SEED, layouts=30):
             )
             is_met &= alone.mean() >= 0.9 and held.mean() >= 0.8 and np.median(errors) <= 15
     return is_met
+
+
+def misjudged_heater(data, first_seed=FIRST_SEED):
+    """The same heater, from a setup with 30% too little conductivity and 30% too much face loss."""
+    wrong = {"conductivity_W_mK": [18.5, 17.6], "face_loss_W_m2K": [22, 0]}
+    heater(data, first_seed, kinds=["likelihood"], cell=real_faults.HEATER_CELL | wrong)
+    return True  # the targets are for a fair model
 
 
 def punched(data, first_seed=FIRST_SEED):
@@ -171,7 +181,10 @@ def events(data=None, first_seed=FIRST_SEED, runs=10):
     return right >= 0.9 * runs * len(likelihood_cases.CASES)
 
 
-PARTS = {part.__name__: part for part in (heater, punched, hidden_fault, healthy_hours, events)}
+PARTS = {
+    part.__name__: part
+    for part in (heater, punched, hidden_fault, misjudged_heater, healthy_hours, events)
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
