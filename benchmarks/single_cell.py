@@ -1,7 +1,7 @@
 """An hour of the preset with two zone filters at 10 Hz, beside the same system in three peers.
 
 hotzone is timed through run(load(path)). A peer is timed on the simulation alone: its matrices,
-inputs and noise are ready. Needs the `bench` extra. Exits with 1 if a target is missed.
+inputs and noise are ready. CPU time. Needs the `bench` extra. Exits with 1 if a target is missed.
 """
 
 import os
@@ -61,9 +61,9 @@ def with_pathsim(system, inputs):
 
 
 def timed(job):
-    started = time.perf_counter()
+    started = time.process_time()
     answer = job()
-    return time.perf_counter() - started, answer
+    return time.process_time() - started, answer
 
 
 def mean_seconds(job):

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import linprog
 
 from hotzone.blocks.cell.parameters import CellParameters
 from hotzone.blocks.checks import InputError, require
@@ -170,6 +169,8 @@ class SensitivitySearch:
                     break
                 limits[side] = 0.0
             bounds.append((limits[0], limits[1]))
+        from scipy.optimize import linprog  # slow to import, and most placements do without
+
         # A little weight on the mean moves the sensors that the worst place does not depend on.
         cost = np.append(0.05 * slopes.mean(axis=0), 1.0)
         rows = np.column_stack([slopes, -np.ones(len(level))])
