@@ -17,7 +17,9 @@ static int do_step(Instance *self, double t, double dt) {
     note_precision(self, t);
     if (!(fabs(t - clock->now) <= 1e-6 + 1e-12 * fabs(clock->now) + fmin(host_rounding(self), dt / 2)))
         return fail(&self->host, "the step starts at %.9g s, but the FMU is at %.9g s", t, clock->now);
-    if (!is_within_stop(self, t, dt) || !pass_in(self, INPUT_ROLE, self->shown)) return 0;
+    if (!is_within_stop(self, t, dt)) return 0;
+    /* If the outputs are current, the model has these inputs already. */
+    if (!self->outputs_are_current && !pass_in(self, INPUT_ROLE, self->shown)) return 0;
     forget_results(self);
     if (period) {
         double close = slack(self, period);

@@ -191,10 +191,10 @@ static int pass_in(Instance *self, Role role, const double *from) {
     Store *store = &self->store;
     for (const Entry *entry = store->entries; entry < store->entries + store->variable_count; entry++) {
         if (entry->is.role != role && !entry->is.is_tunable) continue;
-        for (size_t at = entry->is.offset, count = entry->is.count; at < entry->is.offset + count; at++) {
-            if (isnan(from[at])) return fail_at(self, at, "was refused: set it again first");
-            store->values[at] = from[at];
-            if (!entry->is.has_validity) continue;
+        size_t count = entry->is.count, end = entry->is.offset + count;
+        for (size_t at = end - count; at < end; at++)
+            if (isnan(store->values[at] = from[at])) return fail_at(self, at, "was refused: set it again first");
+        for (size_t at = end - count; entry->is.has_validity && at < end; at++) {
             /* Only now is it known whether the number counts: hosts set it and its flag in any order. */
             if (!from[at + count]) store->values[at] = NAN;
             else if (!is_in_kelvin(self, at, from[at])) return 0;
