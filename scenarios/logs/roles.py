@@ -195,7 +195,7 @@ class _Casting:
         ]
         wired = {tuple(self._wired(family)): family for family in self._families(likely)}
         families = [f for f in wired if 2 * sum(map(self._is_a_cell, f)) > len(f)]
-        groups = list(max(families, key=len, default=()))
+        groups = [*max(families, key=len)] if families else []
         others = [n for n in self._candidates("voltage") if n not in groups]
         if len(groups) < 2 or (
             len(groups) < 4 and others and all(map(self._is_a_cell, self._best(others)))

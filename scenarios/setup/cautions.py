@@ -1,6 +1,7 @@
 """What a valid scenario may not mean: wrong units, unsuited presets, keys that do nothing."""
 
 from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
 from hotzone.scenarios.formats.section import Section
@@ -14,6 +15,7 @@ _MOST = 12
 _FAR = 2.0
 """A value is far from the preset's if it is over this many times more or less."""
 _AH_PER_LITRE, _OHM_AH, _HIGHEST_C_RATE = (15.0, 350.0), (1e-3, 2.0), 60.0
+_NEED_ANOTHER = {"tab_edge", "tab_ratio", "rc_time_constant_s"}
 _PHYSICAL = (
     *SIZE,
     *("density_kg_m3", "specific_heat_J_kgK", "capacity_Ah", "min_voltage_V", "max_voltage_V"),
@@ -26,11 +28,16 @@ def cautions(scenario: Scenario, is_log: bool = False) -> list[str]:
     """Warnings. On a log, the tables of the simulation are not looked at."""
     simulated = {"plant", "load", "faults"} if is_log else set()
     found = [*implausible(scenario.model_dump(exclude_unset=True, exclude=simulated))]
-    found += _unsuited("cell", scenario.cell, CellTable().resolved(), "the preset")
+    found += _unsuited("cell", scenario.cell, _preset(), "the preset")
     if not is_log and scenario.plant.model_fields_set:
         found += _unsuited("plant", scenario.plant, scenario.cell.resolved(), "[cell]")
     found += [*_mistaken_units(scenario), *_idle_keys(scenario, is_log)]
     return found[:_MOST] + [f"{len(found) - _MOST} more keys are in doubt."] * (len(found) > _MOST)
+
+
+@cache
+def _preset() -> CellTable:
+    return CellTable().resolved()
 
 
 def _unsuited(name: str, table: CellTable, base: CellTable, source: str) -> Iterator[str]:
@@ -138,7 +145,7 @@ def _idle_keys(scenario: Scenario, is_log: bool) -> list[str]:
     unless(is_placed or sensors.zones, "placement", "forbidden_nodes", "on mounted sensors")
     unless(is_zoned or sensors.zones, "placement", "fault_weights fault_modes", "on these zones")
     for name in ("cell", "plant"):
-        if getattr(scenario, name).model_fields_set:
+        if getattr(scenario, name).model_fields_set & _NEED_ANOTHER:
             both = (scenario.plant_table, scenario.cell.resolved())
             has_tabs = any(each.heat_map == "tabs" for each in both)
             idle = "tab_ratio" if pack and pack.busbar_resistance_ohm else "tab_edge tab_ratio"
@@ -171,5 +178,5 @@ def _idle_keys(scenario: Scenario, is_log: bool) -> list[str]:
 
 def _is_own(table: Section, key: str) -> bool:
     """A resolved scenario writes out every default."""
-    plain = CellTable().resolved() if isinstance(table, CellTable) else type(table)()
+    plain = _preset() if isinstance(table, CellTable) else type(table)()
     return bool(table.model_dump(include={key}) != plain.model_dump(include={key}))

@@ -4,6 +4,7 @@ The schema refuses what is impossible. These are narrower, and assumed: they onl
 """
 
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any
 
 Range = tuple[float, float]
@@ -78,6 +79,7 @@ BY_KEY: dict[str, Range | tuple[Range, Range]] = {
 _UNCHECKED = ("blocks", "fmu", "log")
 
 
+@lru_cache(maxsize=1024)  # a campaign asks for each run
 def range_of(key: str) -> Range | tuple[Range, Range] | None:
     """`key` is dotted, without the numbers of lists."""
     if key.startswith(_UNCHECKED):
