@@ -70,6 +70,11 @@ def replay(
     }
     summary["sensor_columns"] = list(run.sensor_columns)
     summary["warnings"] += after_gaps(summary["alarms"], run.unknown_load)
+    if setup.pack and setup.duration_s is None and summary["alarms"]:
+        summary["warnings"].append(
+            "The module's heat was not fitted. The sensors' steps and offsets, or a cell unlike "
+            "the preset, can then raise thermal alarms: `fit` on a healthy log first."
+        )
     result = replace(result, signals=signals)
     if assess_from is not None:
         summary |= weakest_fault(result, rig.detector, run, assess_from)

@@ -55,3 +55,11 @@ def test_another_rate_is_silent_and_the_stated_weakest_fault_is_found(fitted, ki
 
     assert cells_named(1.5) == {worst["cell"]}
     assert cells_named(0.4) == set()
+
+
+def test_alarms_from_a_setup_that_was_not_fitted_come_with_a_warning(fitted):
+    faulty = log(2, 2, {"cell": 3, "node": 7, "power_W": 5, "start_s": 2000})
+    for setup, is_warned in ((load(SETUP), True), (fitted.setup, False)):
+        summary = diagnose(setup, faulty).summary
+        assert summary["alarms"]
+        assert any("heat was not fitted" in each for each in summary["warnings"]) == is_warned
