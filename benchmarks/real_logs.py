@@ -30,7 +30,7 @@ import real_faults  # noqa: E402
 from injection import rise_per_watt, weakest_injected  # noqa: E402
 
 KINDS = ("zone-filters", "likelihood")
-LOOK_AHEAD_S, LOOK_AHEAD_ROWS = 10, 3
+LOOK_AHEAD_S, LOOK_AHEAD_ROWS = 10, 3  # the docs allow five rows
 # For each type: the logs that it is fitted on. No detector was developed on `SET_ASIDE`.
 FITTED_ON = {
     "leaf": ("leaf-2C",),
@@ -45,10 +45,10 @@ LEAF_TOP_HALVES = {"leaf-2C": (0, 900), "leaf-1C": (9_790, 11_890)}
 LEAF_ONSETS_S = (9_000, 21_000, 33_000, 45_000, 57_000)
 LEAF_PLACES_MM = ([108, 145], [138, 145], [108, 202], [178, 145])
 LEAF_BEFORE_W = {
-    "zone-filters": (0.0530, 0.439, 1.57, 2.55),
-    "likelihood": (0.0394, 0.269, 1.16, 1.89),
+    "zone-filters": (0.0530, 0.444, 1.58, 2.53),
+    "likelihood": (0.0394, 0.269, 1.18, 1.89),
 }
-"""The same measure with the fit and the detectors of commit e8479df."""
+"""By `benchmarks/likelihood_logs.py` of commit e8479df, with its powers 3% apart."""
 
 
 @cache
