@@ -80,14 +80,14 @@ class Arrivals:
         if not self.roles.times:
             is_data = np.isfinite([self.numbers(rows, n) for n in self.roles.measured]).any(axis=0)
             # A row of missing readings takes its turn too, unlike a line of words.
-            is_data |= [not any(map(str.isalpha, "".join(texts(row)))) for row in rows]
+            is_data |= np.array([not any(map(str.isalpha, "".join(texts(row)))) for row in rows])
             places = np.where(is_data, latest.count + np.cumsum(is_data) - 1, np.nan)
             return np.round(places * self._step + (offset or 0.0), 9)
         # The first rows show the form of the times, and the last known one where they stand.
         known = [*self.columns.layout.sample[:3], latest.cells[-1]] if latest.cells else []
         time = self._read_clock([*known, *rows])
         if known:
-            return np.round(time[len(known) :] + (latest.time[-1] - time[len(known) - 1]), 9)
+            return np.round(time[len(known) :] + (latest.time[-1] - float(time[len(known) - 1])), 9)
         return time if offset is None else time + offset - time[np.isfinite(time).argmax()]
 
     def _read_clock(self, rows: list[Cells]) -> Array:
