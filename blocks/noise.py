@@ -36,7 +36,7 @@ def normal_noise(seed: int, streams: int, first: int, count: int) -> Array:
     """Samples `first` to `first + count - 1` of each stream, shaped (count, streams)."""
     words = random_words(seed, streams, first, count)
     # In place from here on: fresh arrays would cost as much as the arithmetic.
-    radius: Array = (words >> np.uint64(32)).view(np.int64) + 0.5
+    radius: Array = np.add((words >> np.uint64(32)).view(np.int64), 0.5)
     radius *= 2.0**-32
     np.log(radius, out=radius)
     radius *= -8.0

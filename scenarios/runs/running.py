@@ -58,7 +58,8 @@ def _twin(rig: Rig, left_out: list[int], until: float) -> list[Alarm]:
     keys += [f"sensors.faults.{n}" for n in range(1, len(scenario.sensors.faults) + 1)]
     # Put off, not removed, so that every block has the same state.
     without = load(scenario, {f"{keys[index]}.start_s": _NEVER for index in left_out})
-    start = min([*scenario.faults, *scenario.sensors.faults][index].start_s for index in left_out)
+    starts = [f.start_s for f in scenario.faults] + [f.start_s for f in scenario.sensors.faults]
+    start = min(starts[index] for index in left_out)
     before, moment = [time for time in rig.moments if time <= start], None
     if before and rig.field_grid:
         moment = rig.moments[max(before)]
