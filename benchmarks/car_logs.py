@@ -17,6 +17,7 @@ SEED, TRIALS, FAULTY = 61803, 50, 83
 
 def leaks(setup, log, soc):
     rng, delays, sizes, others = np.random.default_rng(SEED), [], [], Counter()
+    held = 0
     for _ in range(TRIALS):
         group, start = (
             int(rng.choice([n for n in range(1, 90) if n != FAULTY])),
@@ -27,12 +28,17 @@ def leaks(setup, log, soc):
         others.update((a["kind"], a["cell"]) for a in alarms if a["cell"] != group)
         own = [a for a in alarms if (a["kind"], a["cell"]) == ("short", group)]
         own = [alarm for alarm in own if alarm["time_s"] > start * cars.DAY]
+        held += sum(
+            a["resistance_interval_ohm"][0] <= 100 <= a["resistance_interval_ohm"][1]
+            for a in own[:1]
+        )
         delays.append(own[0]["time_s"] / cars.DAY - start if own else np.inf)
         sizes += [alarm["resistance_ohm"] for alarm in own[:1]]
     print(
         f"A 100 Ω leak is named within three days in {np.sum(np.array(delays) <= 3)} of {TRIALS} "
         f"trials, after a median of {np.median(delays):.1f} days, at {min(sizes):g} to "
-        f"{max(sizes):g} Ω (median {np.median(sizes):g}). Other alarms: {dict(others)}."
+        f"{max(sizes):g} Ω (median {np.median(sizes):g}). The interval holds it in {held} "
+        f"of the {len(sizes)} named in a week. Other alarms: {dict(others)}."
     )
 
 

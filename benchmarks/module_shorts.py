@@ -1,6 +1,7 @@
 """The module trial: shorts in twelve cells, on a plant that was written apart from hotzone.
 
 trial [FIRST_SEED]   10 Ω and 100 Ω shorts, and healthy days
+placed               a smaller trial, with the sensors' places and so a thermal model
 others               what is no short, and loose connections
 weakest              the weakest short found against time, for a sloped and a flat OCV
 """
@@ -18,12 +19,13 @@ import module_trial as plant
 from module_trial import Day, with_short
 
 SETUP = {"cell": {"capacity_Ah": plant.CAPACITY_AH}, "pack": {"series": plant.CELLS}}
+PLACED = SETUP | {"sensors": {"positions_mm": [[30, 81]], "cells": list(plant.SENSED)}}
 MODULES, SHORTS_EACH, HEALTHY_EACH = 5, 8, 20
 
 
-def diagnosed(module, days, ocv=plant.sloped, repeats=1):
+def diagnosed(module, days, ocv=plant.sloped, repeats=1, keys=SETUP):
     """Each day with its summary, from a fit on one healthy day of the same module."""
-    setup = fit(load(SETUP), next(plant.simulate([Day(module, module)], ocv))).setup
+    setup = fit(load(keys), next(plant.simulate([Day(module, module)], ocv))).setup
     logs = plant.simulate(days, ocv, repeats)
     return [(day, diagnose(setup, log).summary) for day, log in zip(days, logs, strict=True)]
 
@@ -59,11 +61,19 @@ def trial(first_seed=640000):
     print(f"{len(healthy)} healthy days: {sum(len(s['alarms']) for s in healthy)} alarms.")
 
 
+def placed(module=644000, count=6):
+    days = [with_short(1000 * module + ohms, ohms, module) for ohms in (10, 100)]
+    days += [Day(1000 * module + n, module) for n in range(count)]
+    for day, summary in diagnosed(module, days, keys=PLACED):
+        alarms = [(a["kind"], a["cell"], round(a["time_s"])) for a in summary["alarms"]]
+        print(f"{day.short or 'healthy'}: {alarms or 'no alarm'}")
+
+
 def _holds(interval, value):
     return interval[0] <= value <= interval[1]
 
 
-def others(module=641000, count=10):
+def others(module=645000, count=20):
     def cases(rng):
         cell, start = int(rng.integers(1, 10)), rng.uniform(0.3, 6) * 3600
         high = {
@@ -117,4 +127,4 @@ def weakest(module=642000, count=6):
 
 if __name__ == "__main__":
     name, *arguments = sys.argv[1:] or ["trial"]
-    {"trial": trial, "others": others, "weakest": weakest}[name](*arguments)
+    {"trial": trial, "placed": placed, "others": others, "weakest": weakest}[name](*arguments)

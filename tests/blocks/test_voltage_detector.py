@@ -1,12 +1,14 @@
 """The voltage detector, on a plant that was written apart from it."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from voltage_cases import GROUPS, SETTINGS, arrays
 
 from hotzone.blocks import InputError, MeterErrors, Meters, VoltageDetector
+from hotzone.blocks.detectors.voltages import balancing
 
 
 def watch(t, current, voltage, groups=GROUPS, settings=SETTINGS):
@@ -82,6 +84,22 @@ def test_balancing_is_a_short_only_where_nothing_balances():
     assert 5 in named(found, "balancing")
     never = watch(*arrays("balanced"), settings=replace(SETTINGS, balancing="never"))
     assert 5 in named(never, "short_alarm")
+
+
+@pytest.mark.parametrize(
+    ("first_volts", "first_doubt", "is_balancing"),
+    [(0.06, 0.004, False), (0.06, 0.02, True), (0.01, 0.004, True)],
+    ids=["a higher group is spared", "its drain may be hidden", "it reads lower after all"],
+)
+def test_a_balancer_spares_no_higher_group(first_volts, first_doubt, is_balancing):
+    state = VoltageDetector(GROUPS).state
+    state["onsets"][0], state["duty"][1] = 100, 500
+    state["apart"][:2] = state["were_apart"][0, :2] = 0.07, 0.015
+    state["level"][:2] = first_volts, 0.016
+    sizes, doubts = np.zeros(12), np.full(12, 0.004)
+    sizes[1], doubts[0] = 0.03, first_doubt
+    window = SimpleNamespace(time=500.0)
+    assert balancing.explains(state, SETTINGS, window, 0, 1, 0.022, sizes, doubts) == is_balancing
 
 
 def test_a_block_that_drifts_together_is_no_short():

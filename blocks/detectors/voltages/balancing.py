@@ -14,8 +14,10 @@ SMALLEST_RESISTOR = 15.0
 """Ohms."""
 MARGIN = 0.004
 """Groups whose states of charge are this near count as level."""
-DRAINING = 2.5
-"""The score at which another group counts as drained too."""
+HIGH = 0.01
+"""Volts. A balancer goes by the readings, so it bleeds the highest group if that is so far up."""
+DRAINING, UNSURE = 2.5, 2.0
+"""Standard deviations: at which another group counts as drained too, and by which it may be."""
 PAUSE, DAY = 3600.0, 86400.0
 """A spell of draining goes on across a pause this long, or half as long as itself."""
 
@@ -32,7 +34,8 @@ def explains(
     slot: int,
     group: int,
     conductance: float,
-    scores: Array,
+    sizes: Array,
+    doubts: Array,
 ) -> bool:
     """Whether balancing explains at least this conductance, since the onset in `slot`."""
     spell = state["bleeding"][:, group]
@@ -43,12 +46,15 @@ def explains(
     if not (idle or settings.balancing == "always") or conductance * SMALLEST_RESISTOR > 1:
         return False
     then, now = state["were_apart"][slot], state["apart"]
-    if then[group] < MARGIN or now[group] < -MARGIN:
+    is_highest = state["level"][group] >= max(state["level"].max(), HIGH)
+    if not is_highest and (then[group] < MARGIN or now[group] < -MARGIN):
         return False
     others = np.arange(len(now)) != group
-    draining = ((scores > DRAINING) | (state["bleeding"][1] > began - PAUSE)) & others
+    draining = ((sizes / doubts > DRAINING) | (state["bleeding"][1] > began - PAUSE)) & others
     higher = then > then[group] + MARGIN
-    if 2 * (higher & draining).sum() < higher.sum():
+    # A large imbalance blurs a group's own drain, so it is enough that one can't be ruled out.
+    may_drain = draining | (sizes + UNSURE * doubts > conductance)
+    if not is_highest and 2 * (higher & may_drain).sum() < higher.sum():
         return False
     peers = (then > then[group] - MARGIN) & others
     alone = 2 * (peers & draining).sum() <= peers.sum()

@@ -108,10 +108,9 @@ def _judge(
     if fresh and kind == SHORT:
         near = state["estimate"][LEAK, max(group - 2, 0) : group + 3].max()
         least = size - 2 * scores.doubt[best, group]
-        drains = scores.size[best] / scores.plain_doubt[best]
         fresh = size > WARMED * near
         fresh = fresh and not balancing.explains(
-            state, settings, window, best, group, least, drains
+            state, settings, window, best, group, least, scores.size[best], scores.plain_doubt[best]
         )
     if fresh:
         state["raised"][kind, group] = weights @ scores.own[bank, group]

@@ -15,7 +15,9 @@
 #define ENDED 0.25
 #define SMALLEST_RESISTOR 15.0
 #define LEVEL_MARGIN 0.004
+#define HIGH_LEVEL 0.01
 #define DRAINING 2.5
+#define UNSURE 2.0
 #define PAUSE 3600.0
 
 #define EACH_ONSET(slot, kind) for (size_t slot = BANK_EDGES[kind]; slot < BANK_EDGES[(kind) + 1]; slot++)
@@ -60,14 +62,17 @@ static int balancing_explains(Watch *w, double now, size_t slot, size_t g, doubl
     if (began - group->bleeding_until > fmax(PAUSE, (now - began) / 2)) group->bleeding_from = began;
     int idle = w->balancing == BALANCES_IDLE && w->common->last_idle >= began;
     if (!(idle || w->balancing == BALANCES_ALWAYS) || conductance * SMALLEST_RESISTOR > 1) return 0;
-    if (then < LEVEL_MARGIN || group->apart < -LEVEL_MARGIN) return 0;
+    int is_highest = group->level >= HIGH_LEVEL;
+    for (size_t k = 0; k < w->count; k++) is_highest &= group->level >= w->groups[k].level;
+    if (!is_highest && (then < LEVEL_MARGIN || group->apart < -LEVEL_MARGIN)) return 0;
     int higher = 0, peers = 0; /* those that drain too, less those that don't */
     for (size_t k = 0; k < w->count; k++) {
         int drains = w->turns[k].size[slot] / w->turns[k].plain_doubt[slot] > DRAINING || w->groups[k].bleeding_until > began - PAUSE;
-        if (w->groups[k].were_apart[slot] > then + LEVEL_MARGIN) higher += 2 * drains - 1;
+        int may_drain = drains || w->turns[k].size[slot] + UNSURE * w->turns[k].plain_doubt[slot] > conductance;
+        if (w->groups[k].were_apart[slot] > then + LEVEL_MARGIN) higher += 2 * may_drain - 1;
         if (w->groups[k].were_apart[slot] > then - LEVEL_MARGIN && k != g) peers += 2 * drains - 1;
     }
-    if (higher < 0 || (peers <= 0 && now - group->bleeding_from > DAY)) return 0;
+    if ((higher < 0 && !is_highest) || (peers <= 0 && now - group->bleeding_from > DAY)) return 0;
     group->bleeding_until = now;
     return 1;
 }

@@ -217,10 +217,11 @@ def _stands_out(values: Array, doubts: Array, least: float) -> Any:
 
 def _blocks(drift: Array) -> list[Any]:
     """Runs of neighbours that have moved the same way, by more than neighbours usually differ."""
-    least = max(_LEAST_DRIFT, _SIGMAS * float(np.median(np.abs(np.diff(drift)))))
-    sides = np.sign(drift) * (np.abs(drift) > least)
+    usual = float(np.median(np.abs(np.diff(drift))))
+    sides = np.sign(drift) * (np.abs(drift) > max(_LEAST_DRIFT, usual))
     runs = groupby(range(len(drift)), key=lambda index: sides[index])
-    return [np.array(list(members)) for side, members in runs if side]
+    blocks = [np.array(list(members)) for side, members in runs if side]
+    return [b for b in blocks if abs(drift[b].sum()) > _SPREADS * usual * np.sqrt(len(b))]
 
 
 def _figures(number: float) -> float:

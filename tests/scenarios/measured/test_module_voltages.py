@@ -15,6 +15,7 @@ from hotzone.scenarios import diagnose, fit, load
 from hotzone.scenarios.measured.modules.curve import fit_typical
 from hotzone.scenarios.measured.modules.sources import group_rows
 from hotzone.scenarios.measured.reading import read_logs
+from hotzone.scenarios.runs.voltages.account import _blocks
 
 SETUP = {"cell": {"capacity_Ah": 10}, "pack": {"series": 12}}
 
@@ -77,6 +78,11 @@ def test_what_is_no_short_is_named(fitted, day, expected):
     result = diagnose(fitted.setup, log(day))
     assert result.summary["alarms"] == []
     assert expected <= explained(result)
+
+
+def test_a_block_stands_out_of_a_scatter_that_would_hide_each_member():
+    drift = np.array([-0.4, -0.3, 0, -2.1, -2.8, -2.1, -2.1, 0, 0.1, 0.6, -0.9, -0.1]) / 100
+    assert [block.tolist() for block in _blocks(drift)] == [[3, 4, 5, 6]]
 
 
 def test_a_broken_wire_and_a_hot_probe_need_no_fit():
