@@ -18,6 +18,8 @@ HIGH = 0.01
 """Volts. A balancer goes by the readings, so it bleeds the highest group if that is so far up."""
 DRAINING, UNSURE = 2.5, 2.0
 """Standard deviations: at which another group counts as drained too, and by which it may be."""
+BLURRED = 2.0
+"""A multiple of the doubt in the drain that is being judged."""
 PAUSE, DAY = 3600.0, 86400.0
 """A spell of draining goes on across a pause this long, or half as long as itself."""
 
@@ -53,7 +55,8 @@ def explains(
     draining = ((sizes / doubts > DRAINING) | (state["bleeding"][1] > began - PAUSE)) & others
     higher = then > then[group] + MARGIN
     # A large imbalance blurs a group's own drain, so it is enough that one can't be ruled out.
-    may_drain = draining | (sizes + UNSURE * doubts > conductance)
+    blurred = doubts > BLURRED * doubts[group]
+    may_drain = draining | (blurred & (sizes + UNSURE * doubts > conductance))
     if not is_highest and 2 * (higher & may_drain).sum() < higher.sum():
         return False
     peers = (then > then[group] - MARGIN) & others

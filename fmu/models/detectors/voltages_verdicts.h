@@ -18,6 +18,7 @@
 #define HIGH_LEVEL 0.01
 #define DRAINING 2.5
 #define UNSURE 2.0
+#define BLURRED 2.0
 #define PAUSE 3600.0
 
 #define EACH_ONSET(slot, kind) for (size_t slot = BANK_EDGES[kind]; slot < BANK_EDGES[(kind) + 1]; slot++)
@@ -68,7 +69,8 @@ static int balancing_explains(Watch *w, double now, size_t slot, size_t g, doubl
     int higher = 0, peers = 0; /* those that drain too, less those that don't */
     for (size_t k = 0; k < w->count; k++) {
         int drains = w->turns[k].size[slot] / w->turns[k].plain_doubt[slot] > DRAINING || w->groups[k].bleeding_until > began - PAUSE;
-        int may_drain = drains || w->turns[k].size[slot] + UNSURE * w->turns[k].plain_doubt[slot] > conductance;
+        double doubt = w->turns[k].plain_doubt[slot];
+        int may_drain = drains || (doubt > BLURRED * w->turns[g].plain_doubt[slot] && w->turns[k].size[slot] + UNSURE * doubt > conductance);
         if (w->groups[k].were_apart[slot] > then + LEVEL_MARGIN) higher += 2 * may_drain - 1;
         if (w->groups[k].were_apart[slot] > then - LEVEL_MARGIN && k != g) peers += 2 * drains - 1;
     }
