@@ -147,7 +147,7 @@ def logs_to_cut(kind):
         log, _, deadline = added_heat(setup, cell_type(name)[1][key])
         table = log.tables[0]
         yield setup, table | {"voltage_V": table["voltage_V"] - 0.5 * (log.time > deadline + 300)}
-    heaters = [real_faults.heater_layout(DATA, hot_spots.FIRST_SEED + n) for n in range(4)]
+    heaters = [real_faults.heater_layout(DATA, seed) for seed in range(700_000, 700_004)]
     punched = [case[:2] for case in real_faults.lone_thermocouples(DATA, "as logged")]
     for setup, table in heaters + punched[::3]:
         yield load(setup, {"detector.kind": kind}), table
