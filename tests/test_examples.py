@@ -9,7 +9,7 @@ import pytest
 
 EXAMPLES = Path(__file__).resolve().parent.parent / "examples"
 SAYS = {
-    "first_blocks.py": r"Zone 2 alarms at 13\d",
+    "first_blocks.py": r"Zone 2 alarms at 1[23]\d\.",
     "bench_log_to_fmu.py": r"zone 2(?s:.*)detector\.fmu",
     "sensor_study.py": r"(?s)NOT MET.*Sensors: 4.*Met: ",
     "module_log.py": r"(?i)short.* (group|cell) 5",

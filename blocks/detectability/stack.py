@@ -66,4 +66,4 @@ def stack_modes(count: int, front: float, between: float, back: float) -> tuple[
     """The rates, and a column for each shape, from the links in 1/s."""
     links = np.array([front, *[between] * (count - 1), back])
     rates, shapes = eigh_tridiagonal(links[1:] + links[:-1], -links[1:-1])
-    return read_only(np.maximum(rates, 0.0)), read_only(shapes)
+    return read_only(np.maximum(rates, 0.0)), read_only(shapes.astype(float, copy=False))

@@ -58,7 +58,7 @@ def delayed(state: State, name: str, values: Value, dt: float, lag: float) -> Va
 
 def mean_reading(reading: Array, ambient: Array) -> Array:
     """Over the last axis, of the readings that there are; the ambient without any."""
-    mean = reading @ np.full(reading.shape[-1], 1 / reading.shape[-1])
+    mean: Array = reading @ np.full(reading.shape[-1], 1 / reading.shape[-1])
     if not np.isnan(mean).any():
         return mean
     present = np.isfinite(reading).sum(axis=-1)

@@ -1,6 +1,7 @@
 """Estimates for the hot spots that the cells' own detectors have found."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hotzone.blocks.cell.grid import Grid
 from hotzone.blocks.core import Array, Signals, State
@@ -68,7 +69,7 @@ class StackLocator:
         history.add(past[added:])
         self._write(state, rows, episodes, slice(written, len(t)))
 
-    def _write(self, state: State, rows: Signals, episodes: Array, part: slice) -> None:
+    def _write(self, state: State, rows: Signals, episodes: NDArray[np.intp], part: slice) -> None:
         row, site, zone = np.nonzero(episodes[part])
         tables = state["estimates"][site, episodes[part][row, site, zone] % _SLOTS].reshape(-1, 12)
         known = tables.any(axis=1)

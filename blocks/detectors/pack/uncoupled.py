@@ -4,6 +4,7 @@ In the modes of the stack, times those of a cell, every amplitude steps by itsel
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hotzone.blocks.core import Array
 from hotzone.blocks.detectability.stack import stack_modes
@@ -34,7 +35,13 @@ class UncoupledStack:
             self.kept, self.gain = kept * self.kept, kept * self.gain + gain
 
     def run(
-        self, z: Array, heat: Array, ambient: Array, cells: Array, weights: Array, exchanges: bool
+        self,
+        z: Array,
+        heat: Array,
+        ambient: Array,
+        cells: NDArray[np.intp],
+        weights: Array,
+        exchanges: bool,
     ) -> tuple[Array, Array, Array | None]:
         """The last z, the `cells`' readings, and if asked their mean `Stack.exchange`."""
         forcing = (heat @ self.shapes)[:, :, None] * self.modes.per_watt

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hotzone.blocks.core import Array, State
+from hotzone.blocks.core import Array, State, read_only
 from hotzone.blocks.detectors.voltages.filters import BANKS, CONNECTION, SHAPE_LENGTH, SHORT
 from hotzone.blocks.detectors.voltages.settings import Groups, VoltageSettings
 from hotzone.blocks.detectors.voltages.typical import Typical
@@ -82,4 +82,4 @@ def shared(size: Array) -> Array:
 
 @cache
 def _ring(count: int) -> NDArray[np.intp]:
-    return np.arange(-3, count + 3) % count
+    return read_only(np.arange(-3, count + 3) % count)

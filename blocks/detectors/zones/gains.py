@@ -79,7 +79,8 @@ def design_gains(design: FilterDesign) -> GainSchedule:
     information = (c.T / variances) @ c
 
     def masked(covariance: Array) -> Array:
-        return read_only(covariance @ c.T / variances * layout.mask)
+        gain: Array = covariance @ c.T / variances * layout.mask
+        return read_only(gain)
 
     steady = _steady_covariance(a, information, tuning.process_noise / cell.heat_capacity**2)
     require_stable(a - masked(steady) @ c, zone)

@@ -51,11 +51,12 @@ def listen(question: Question, scenario: Scenario) -> dict[int, Signals]:
     given = rig.measured
     ports = [given.current, given.group_voltage, given.ambient, given.reading]
     trace = Simulation(rig.diagram, period).run(
-        question.start_s + question.within_s, record=filter(None, ports), overrun=True
+        question.start_s + question.within_s, record=[*filter(None, ports)], overrun=True
     )
+    stand_ins: list[float | list[float]] = [0.0, [np.nan], scenario.ambient, np.nan]
     current, volts, ambient, readings = (
         trace[port] if port else held(absent, len(trace.time))
-        for port, absent in zip(ports, (0.0, [np.nan], scenario.ambient, np.nan), strict=True)
+        for port, absent in zip(ports, stand_ins, strict=True)
     )
     block = make_pack_block(scenario, layout, period)
     sites = StackFaults(block.neighbourhood, *question.faults_in(scenario)).sites

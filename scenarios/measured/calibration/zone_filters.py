@@ -131,7 +131,9 @@ def _levels(
             heard = listen_to_pack(filters_of_pack(setup, layout, dt), setup, run)
         for zone, (innovation, added) in enumerate(heard):
             steps = np.diff(innovation)
-            spread = max(steps @ steps / max(2 * len(steps), 1), setup.sensors.resolution_K**2 / 12)
+            spread = max(
+                float(steps @ steps) / max(2 * len(steps), 1), setup.sensors.resolution_K**2 / 12
+            )
             noise[zone] = max(noise[zone], sigmas * math.sqrt(spread))
             excess = (
                 _HEADROOM * np.abs(innovation if setup.pack else Margin.weighed(innovation)) - added

@@ -104,8 +104,8 @@ class Unknowns:
         blocks["start"] = np.diag(np.where(settled, _SETTLED_K, _START_K) ** 2)
         # What all runs miss a chamber's setting by is left to the sensors' offsets.
         shared = (1 - 1e-6) * np.outer(stated, stated) / max(sum(stated), 1)
-        spread = np.where(np.logical_or(stated, rests), _AMBIENT_K, _SETTLED_K)
-        blocks["ambient"] = np.diag(spread**2) - _AMBIENT_K**2 * shared
+        spreads = np.where(np.logical_or(stated, rests), _AMBIENT_K, _SETTLED_K)
+        blocks["ambient"] = np.diag(spreads**2) - _AMBIENT_K**2 * shared
         blocks["soc"] = _START_SOC**2 * np.eye(runs)
         ends = np.cumsum([len(block) for block in blocks.values()])
         self.at = {

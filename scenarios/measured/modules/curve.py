@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.interpolate import BSpline
 from scipy.sparse.linalg import spsolve
@@ -64,14 +65,15 @@ def fit_typical(prior: Groups, runs: Sequence[ModuleRows]) -> TypicalGroup:
         # A light pull towards the guess settles resistances that the current does not show.
         pull = 1e-3 / prior.resistance
         penalty = sparse.block_diag([bending.T @ bending, pull**2 * np.eye(3)])
-        design = sparse.hstack([basis, -currents], format="csr")
+        design = sparse.hstack([basis, sparse.csr_array(-currents)], format="csr")
         target = np.concatenate([np.zeros(size), pull**2 * guess])
         solved = _solve(design, voltage, weights, penalty, target)
         spline, error = BSpline(knots, solved[:size], 3), voltage - design @ solved
         if iteration == _ITERATIONS - 1:
             break
         weights = 1 / np.hypot(1, error / _OUTLIER_VOLTS)
-        shifts = sparse.csr_array((spline(soc, 1), (rows, stretch)), (len(soc), count))
+        slope: Array = spline(soc, 1)
+        shifts = sparse.csr_array((slope, (rows, stretch)), (len(soc), count))
         penalty = sparse.block_diag([penalty, _START_PULL * sparse.eye(count)])
         target = np.concatenate([target, _START_PULL * (first - starts)])
         design = sparse.hstack([design, shifts], format="csr")
@@ -92,7 +94,9 @@ def fit_typical(prior: Groups, runs: Sequence[ModuleRows]) -> TypicalGroup:
     return TypicalGroup(curve, known, resistances, travel, rise, rmse)
 
 
-def _samples(prior: Groups, runs: Sequence[ModuleRows]) -> tuple[Array, Array, Array, Array]:
+def _samples(
+    prior: Groups, runs: Sequence[ModuleRows]
+) -> tuple[NDArray[np.intp], Array, Array, Array]:
     """For some of the rows: the stretch, the charge drawn in it, the currents and the voltage."""
     stride = -(-sum(len(run.time) for run in runs) // _MOST_ROWS)
     parts, stretches = [], 0
@@ -124,7 +128,7 @@ def _solve(
     design: sparse.csr_array,
     voltage: Array,
     weights: Array,
-    penalty: sparse.coo_array,
+    penalty: sparse.coo_array | sparse.coo_matrix,
     target: Array,
 ) -> Array:
     weighed = design.T.multiply(weights)

@@ -66,8 +66,8 @@ def likeliest(
             if (lower := _misfit(groups, trial, runs)) > misfit - _LEAST_GAIN:
                 break
             best, misfit = trial, lower
-    names = [name for names, _ in _SEARCHES for name in names]
-    best = replace(best, **{n: min(getattr(best, n) * _MARGIN, getattr(start, n)) for n in names})
+    every = [name for names, _ in _SEARCHES for name in names]
+    best = replace(best, **{n: min(getattr(best, n) * _MARGIN, getattr(start, n)) for n in every})
     return replace(best, shape_doubt=max(best.shape_doubt, _LEAST_SHAPE_DOUBT))
 
 

@@ -48,8 +48,8 @@ def identify_stack(
 ) -> tuple[Identified, dict[str, Any]]:
     """With the keys in which a pack's setup differs from a cell's."""
     pack, sites, zones = believed_pack(setup), cells_with_sensors(setup), len(layout.places)
-    used = np.unique(np.linspace(0, len(sites) - 1, max(_MOST_SENSORS // zones, 1)).round())
-    used = used.astype(int)
+    evenly = np.linspace(0, len(sites) - 1, max(_MOST_SENSORS // zones, 1))
+    used = np.unique(evenly.round()).astype(int)
     columns = (used[:, None] * zones + np.arange(zones)).ravel()
     given = per_pack_sensor(
         "sensor_offsets_K", setup.detector.sensor_offsets_K, (len(sites), zones)

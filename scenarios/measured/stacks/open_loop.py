@@ -26,7 +26,8 @@ def run_open_pack(setup: Scenario, layout: SensorLayout, run: Measurements) -> O
     celsius, heat = np.empty(run.readings.shape, np.float32, order="F"), np.empty(len(run), "f4")
     squares, count = 0.0, 0
     for rows, inputs in chunks(setup, run):
-        seen = around.observe(state, inputs.pop("reading") - offsets, **inputs)
+        reading = inputs.pop("reading") - offsets
+        seen = around.observe(state, reading, **inputs, with_modelled_inflow=False)
         celsius[rows] = (seen.modelled + offsets - ZERO_CELSIUS).reshape(len(seen.misfit), -1)
         heat[rows] = seen.heat.watts.mean(axis=1)
         squares += float(np.nansum(seen.misfit**2))

@@ -159,7 +159,7 @@ def sensor_alarms(time: Array, reasons: Array) -> list[Alarm]:
     """Each says why it began."""
     return [
         episode_alarm(time, episode, kind="sensor", extra={"reason": REASONS[int(code) - 1]})
-        for episode in Decision.episodes(reasons > 0)
+        for episode in Decision.episodes(reasons)
         for code in [reasons[episode.first_row, episode.zone - 1]]
     ]
 

@@ -4,7 +4,7 @@ import pytest
 
 from hotzone.scenarios import detectability, load, run
 from hotzone.scenarios.design.placing import place
-from hotzone.scenarios.design.sensitivity import weakest
+from hotzone.scenarios.design.sensitivity import weakest, zone_filters
 
 FINE = {"plant.grid": [10, 21]}
 LIKELIHOOD = FINE | {"detector.kind": "likelihood"}
@@ -52,8 +52,8 @@ def test_noiseless_map_matches_the_reference_innovation():
 
 
 def test_a_map_that_is_too_hopeful_says_so(monkeypatch):
-    honest = weakest.weakest_faults
-    monkeypatch.setattr(weakest, "weakest_faults", lambda *given: honest(*given) / 2.5)
+    honest = zone_filters.weakest_faults
+    monkeypatch.setattr(zone_filters, "weakest_faults", lambda *given: honest(*given) / 2.5)
     summary = detectability(load("hot-spot")).summary
     assert summary["confirmed_W"] == pytest.approx(3 * summary["worst_W"], rel=0.01)
     assert any("too hopeful" in warning for warning in summary["warnings"])
