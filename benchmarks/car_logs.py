@@ -12,7 +12,7 @@ ROOT = Path(__file__).resolve().parent.parent
 sys.path.insert(0, str(ROOT / "tests" / "support"))
 import cars  # noqa: E402
 
-SEED, TRIALS, FAULTY = 27182, 50, 83
+SEED, TRIALS, FAULTY = 14142, 50, 83
 
 
 def leaks(setup, log, soc):

@@ -30,8 +30,11 @@ def account(history: History, detector: VoltageDetector, parallel: int) -> Findi
     # Until the charge has moved, an imbalance can't be told from a difference in capacity.
     first = int(np.argmax(doubt <= _SETTLED * np.median(doubt)))
     drift = charge[-1] - charge[first]
-    withdrawn = [e for e in history.episodes if _was_balancing(e, detector)]
-    standing = [e for e in history.episodes if not _was_balancing(e, detector)]
+    # A drain that comes back as a short had not stopped.
+    shorts = [e for e in history.episodes if e.kind == "short"]
+    shorted = {e.group for e in shorts if not _was_balancing(e, detector)}
+    withdrawn = [e for e in shorts if e.group not in shorted]
+    standing = [e for e in history.episodes if e.kind != "short" or e.group in shorted]
     explanations = _explanations(found, history.bled, standing, withdrawn, drift)
     labels: dict[int, list[str]] = {}
     for episode in standing:
@@ -107,8 +110,7 @@ def _suspicion(group: dict[str, Any]) -> tuple[bool, bool, bool, float]:
 def _was_balancing(episode: Episode, detector: VoltageDetector) -> bool:
     """A long drain that stopped by itself, and left its group above the others."""
     return (
-        episode.kind == "short"
-        and detector.settings.balancing != "never"
+        detector.settings.balancing != "never"
         and episode.cleared_s is not None
         and episode.cleared_s - episode.onset[1] > balancing.DAY
         and episode.surest_resistance[0] > balancing.SMALLEST_RESISTOR

@@ -10,12 +10,13 @@ import numpy as np
 import pytest
 from voltage_cases import GROUPS, log
 
-from hotzone.blocks import InputError
+from hotzone.blocks import InputError, VoltageDetector
 from hotzone.scenarios import diagnose, fit, load
 from hotzone.scenarios.measured.modules.curve import fit_typical
 from hotzone.scenarios.measured.modules.sources import group_rows
 from hotzone.scenarios.measured.reading import read_logs
-from hotzone.scenarios.runs.voltages.account import _blocks
+from hotzone.scenarios.runs.voltages.account import _blocks, account
+from hotzone.scenarios.runs.voltages.history import Episode, History
 
 SETUP = {"cell": {"capacity_Ah": 10}, "pack": {"series": 12}}
 
@@ -83,6 +84,16 @@ def test_what_is_no_short_is_named(fitted, day, expected):
 def test_a_block_stands_out_of_a_scatter_that_would_hide_each_member():
     drift = np.array([-0.4, -0.3, 0, -2.1, -2.8, -2.1, -2.1, 0, 0.1, 0.6, -0.9, -0.1]) / 100
     assert [block.tolist() for block in _blocks(drift)] == [[3, 4, 5, 6]]
+
+
+def test_a_long_drain_that_stops_high_is_withdrawn_unless_it_comes_back():
+    detector, history, ohms = VoltageDetector(GROUPS), History(), [100, 50, 200]
+    history.add(0.0, detector.findings())
+    stopped = Episode("short", 3, 1e5, 2e5, ohms, ohms, [0, 0, 1e4], charge=0.01)
+    history.episodes.append(stopped)
+    assert account(history, detector, 1).alarms == []
+    history.episodes.append(replace(stopped, time_s=3e5, cleared_s=None))
+    assert [alarm.time_s for alarm in account(history, detector, 1).alarms] == [1e5, 3e5]
 
 
 def test_a_broken_wire_and_a_hot_probe_need_no_fit():
