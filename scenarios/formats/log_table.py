@@ -26,6 +26,8 @@ class LogTable(Section):
     """Delimited text, an Excel workbook or a Parquet file."""
     sheet: Column | None = None
     """The workbook's sheet, where several hold a log."""
+    device: str | int | None = None
+    """Whose rows to read, where a column of ids gives several batteries rows of their own."""
     time: Column | None = None
     """The column of times: numbers, h:mm:ss or date stamps."""
     sample_time_s: Positive | None = None

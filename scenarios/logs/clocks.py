@@ -128,14 +128,17 @@ def shown_unit(elapsed: Array, stamps: Array, resolution: float, unit: str) -> s
         own, true = np.diff(elapsed[rows]), np.diff(stamps[rows])
         telling = (true >= 5 * resolution) & (own > 0)
         if telling.any():
-            scale = float(np.median(true[telling] / own[telling])) * SCALES[unit]
-            near = [name for name in _UNIT_NAMES if abs(scale / SCALES[name] - 1) < 0.25]
-            return near[0] if near and near[0] != unit else None
+            near = unit_near(float(np.median(true[telling] / own[telling])) * SCALES[unit])
+            return None if near == unit else near
     return None
 
 
-def unit_warning(own: str, stamps: str, unit: str) -> str:
-    return f"{own} is read in {_UNIT_NAMES[unit]}, as the stamps in {stamps} show (time_unit)"
+def unit_near(seconds: float) -> str | None:
+    return next((name for name in _UNIT_NAMES if abs(seconds / SCALES[name] - 1) < 0.25), None)
+
+
+def unit_warning(own: str, evidence: str, unit: str) -> str:
+    return f"{own} is read in {_UNIT_NAMES[unit]}, as {evidence} show (time_unit)"
 
 
 def agree(elapsed: Array, stamps: Array, resolution: float) -> bool:

@@ -1,20 +1,20 @@
 """Where a log's signals don't bear out what their headings say."""
 
 from collections.abc import Iterator
-from itertools import pairwise
 
 import numpy as np
 
 from hotzone.scenarios.logs.columns import Columns
 from hotzone.scenarios.logs.contents import load_responses
 from hotzone.scenarios.logs.log import Log
+from hotzone.scenarios.logs.long_tables import taking_turns
 from hotzone.scenarios.logs.roles import Roles
 
 _ROWS = 1000
 
 
 def doubts(log: Log, columns: Columns, roles: Roles) -> Iterator[str]:
-    yield from _of_the_rows(log, columns)
+    yield from _of_the_rows(columns)
     yield from _of_the_current(log, columns)
     yield from _of_the_chamber(log)
     yield from _of_the_start(log)
@@ -22,20 +22,14 @@ def doubts(log: Log, columns: Columns, roles: Roles) -> Iterator[str]:
     yield from _of_an_offset(log, columns, roles)
 
 
-def _of_the_rows(log: Log, columns: Columns) -> Iterator[str]:
-    """A database's export may give each of several cells or devices a row in turn."""
-    ignored = columns.find_all("ignore", log.keys.ignore)
-    for column, heading in enumerate(columns.headings):
-        if not heading.says("identity") or heading.says("extreme") or column in ignored:
-            continue
-        names = [name for name in columns.sample(column) if name]
-        turns = sum(first != second for first, second in pairwise(names))
-        if 2 * turns > len(names) and 3 * len(set(names)) <= 2 * len(names):
-            yield (
-                f'by {columns.label(column)}, "{names[0][:40]}" and others take turns in the rows, '
-                "and are read as one: give each its own columns, or put that column in ignore"
-            )
-            return
+def _of_the_rows(columns: Columns) -> Iterator[str]:
+    """A long table that was not widened, as a watch's can't be."""
+    if (column := taking_turns(columns)) is not None:
+        yield (
+            f'by {columns.label(column)}, "{columns.sample(column)[0][:40]}" and others take turns '
+            "in the rows, and are read as one: give each its own columns, or put that column in "
+            "ignore"
+        )
 
 
 def _of_the_current(log: Log, columns: Columns) -> Iterator[str]:

@@ -1,7 +1,9 @@
 """From a file or a table to a log: its signals, the current's sign, and all that is doubtful."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 import polars as pl
@@ -14,10 +16,12 @@ from hotzone.scenarios.logs.channels import Channel, Channels
 from hotzone.scenarios.logs.clocks import own_clocks
 from hotzone.scenarios.logs.columns import Columns
 from hotzone.scenarios.logs.contents import cell_volts
+from hotzone.scenarios.logs.counters import Counters
 from hotzone.scenarios.logs.current import discharge_sign, drifts_against, reports_past_interval
 from hotzone.scenarios.logs.doubts import doubts
 from hotzone.scenarios.logs.layout import Table
 from hotzone.scenarios.logs.log import Log
+from hotzone.scenarios.logs.long_tables import of_device, taking_turns, widened
 from hotzone.scenarios.logs.names import Role
 from hotzone.scenarios.logs.quality import count_of, gaps_after
 from hotzone.scenarios.logs.roles import Roles, assign_roles
@@ -28,6 +32,7 @@ EVERY_ROLE: tuple[Role, ...] = ("current", "power", "voltage", "temperature", "a
 HAND_WRITTEN_ROWS = 50
 """In a load's table that is shorter, uneven rows and sudden values are the point and no flaw."""
 _SET_SIGN = 'set current_positive = "charge" or "discharge"'
+_Read = TypeVar("_Read")
 
 
 def read_log(
@@ -37,11 +42,34 @@ def read_log(
     if keys.file is None and frame is None:
         raise InputError("a log has no file: set file, or name one on the command line")
     path = Path(keys.file or "table")
-    with naming(path):
-        table = open_table(path if frame is None else frame, keys)
-        columns = Columns(table.layout, keys)
+
+    def read(table: Table, columns: Columns) -> Log:
         roles = assign_roles(columns, wanted)
         return log_of(table, columns, roles, path, is_load="temperature" not in wanted)
+
+    with naming(path):
+        return read_table(path if frame is None else frame, keys, read)
+
+
+def read_table(
+    source: Path | pl.DataFrame, keys: LogTable, read: Callable[[Table, Columns], _Read]
+) -> _Read:
+    """`read` the table as it is, or with a column for each id if it turns out to be a long one."""
+    table = open_table(source, keys)
+    columns = Columns(table.layout, keys)
+    if keys.device is not None:
+        table = of_device(table, columns)
+        columns = Columns(table.layout, keys)
+    if taking_turns(columns) is None:
+        try:
+            return read(table, columns)
+        except InputError:
+            # Rows that are sorted by id show only when time runs back, or nothing is recognised.
+            if (wide := widened(table, columns)) is None:
+                raise
+    else:
+        wide = widened(table, columns) or table
+    return read(wide, Columns(wide.layout, keys))
 
 
 def log_of(table: Table, columns: Columns, roles: Roles, path: Path, is_load: bool = False) -> Log:
@@ -57,7 +85,7 @@ def log_of(table: Table, columns: Columns, roles: Roles, path: Path, is_load: bo
 
 class _Assembly:
     def __init__(self, table: Table, columns: Columns, roles: Roles, is_load: bool) -> None:
-        self.columns, self.roles, self.keys = columns, roles, columns.keys
+        self.table, self.columns, self.roles, self.keys = table, columns, roles, columns.keys
         self.warnings = [*table.layout.warnings, *roles.warnings]
         self.warn = self.warnings.append
         rows = self._rows(table)
@@ -178,6 +206,11 @@ class _Assembly:
             if np.nanmin(current) >= -0.01 * peak and self._signed_by(signs, current, volts, shown):
                 return "unsigned"
             shown = shown or int(np.sign(np.nansum(signs * current))) or shown
+        doubted = bool(volts is not None and shown and drifts_against(shown * current, volts))
+        if peak and not stated and (doubted or shown == 0):
+            counters = Counters(self.table, self.columns, self.channels.rows[demand.index].numbers)
+            if counted := counters.discharge_sign(current):
+                shown, doubted = counted, False
         if stated:
             sign = 1 if stated == "discharge" else -1
             if shown == -sign:
@@ -200,7 +233,7 @@ class _Assembly:
         current += 0.0  # no negative zeros
         found = "discharge" if sign > 0 else "charge"
         odd = maker.current_positive not in (None, found)
-        if not stated and (odd or (volts is not None and shown and drifts_against(current, volts))):
+        if not stated and (odd or doubted):
             self.warn(f"the current is read as positive on {found}, which is doubtful: {_SET_SIGN}")
         return found
 

@@ -13,6 +13,7 @@ from hotzone.blocks.checks import InputError, require
 from hotzone.blocks.core import Array
 from hotzone.scenarios.logs import clocks
 from hotzone.scenarios.logs.columns import Columns
+from hotzone.scenarios.logs.counters import Counters
 from hotzone.scenarios.logs.current import directions
 from hotzone.scenarios.logs.layout import ROW, Table
 from hotzone.scenarios.logs.names import SCALES
@@ -95,7 +96,7 @@ class _Reading:
         if time is not None and (found := clocks.find_stamps(columns, roles, time)):
             self.stamps = clocks.Clock(columns, found[0], self.numbers, own=False)
             self.resolution = found[1]
-        self.ends_early = roles.has_own_clock
+        self.current, self.ends_early = roles.current, roles.has_own_clock
         self.idle: list[int] = []
         self.words: dict[int, tuple[int, str]] = {}
 
@@ -211,6 +212,8 @@ class _Reading:
             return
         label, step = self.columns.label(clock.column), np.median(np.diff(rows.time[:1000]))
         heading = self.columns.headings[clock.column]
+        if not clock.reader.dated and self._check_by_charge(rows, label):
+            return
         # A logger's own stamps often count milliseconds.
         longest = 10 if "stamp" in heading.words else 100
         if unknown := heading.unknown_unit:
@@ -219,6 +222,24 @@ class _Reading:
             rows.warnings.append(
                 f"{label} has no unit and rises by {step:.3g} a row: read as seconds (time_unit)"
             )
+
+    def _check_by_charge(self, rows: Rows, label: str) -> bool:
+        """Mend the clock where a count of ampere-hours shows its unit. False if none does."""
+        if self.current not in rows.values:
+            return False
+        assert self.current is not None
+        unit = self.columns.keys.current_unit or self.columns.headings[self.current].unit
+        if unit not in SCALES:
+            return False
+        amperes = rows.values[self.current] * SCALES[unit]
+        found = Counters(self.table, self.columns, rows.numbers).tick(rows.time, amperes)
+        if not found or not (shown := clocks.unit_near(found[1])):
+            return False
+        if shown != "s":
+            rows.time = np.round(rows.time * SCALES[shown], 6)
+            evidence = f"the ampere-hours in {self.columns.label(found[0])}"
+            rows.warnings.append(clocks.unit_warning(label, evidence, shown))
+        return True
 
     def _check_by_stamps(self, rows: Rows, few: list[pl.DataFrame]) -> bool:
         """Mend the clock where the stamps show its unit or a pause. False if they show nothing."""
@@ -233,7 +254,9 @@ class _Reading:
         counts = self.clock.reader.is_numeric and not keys.time_unit
         if counts and (shown := clocks.shown_unit(rows.time[at], stamps, resolution, unit)):
             rows.time = np.round(rows.time * (SCALES[shown] / SCALES[unit]), 6)
-            rows.warnings.append(clocks.unit_warning(*labels, shown))
+            rows.warnings.append(
+                clocks.unit_warning(labels[0], f"the stamps in {labels[1]}", shown)
+            )
         if clocks.agree(rows.time[at], stamps, resolution):
             return True
         at, stamps = self._stamps_at(rows, list(self.table.pieces(self.stamps.columns)))

@@ -11,12 +11,12 @@ from hotzone.blocks.core import ZERO_CELSIUS, Array
 from hotzone.blocks.sources.waveform import Waveform
 from hotzone.scenarios.formats.log_table import LogTable
 from hotzone.scenarios.logs.columns import Columns
+from hotzone.scenarios.logs.layout import Table
 from hotzone.scenarios.logs.log import Log
 from hotzone.scenarios.logs.names import SCALES, Role
-from hotzone.scenarios.logs.reading import HAND_WRITTEN_ROWS, read_log
+from hotzone.scenarios.logs.reading import HAND_WRITTEN_ROWS, read_log, read_table
 from hotzone.scenarios.logs.roles import assign_roles
 from hotzone.scenarios.logs.rows import naming, read_rows
-from hotzone.scenarios.logs.tables import open_table
 
 
 @dataclass(frozen=True)
@@ -86,9 +86,8 @@ def read_series(
     """
     keys = source if isinstance(source, LogTable) else LogTable(file=str(source))
     path = Path(keys.file or "")
-    with naming(path):
-        table = open_table(path, keys)
-        columns = Columns(table.layout, keys)
+
+    def read(table: Table, columns: Columns) -> tuple[Array, Array]:
         index = columns.find("column", column)
         rows = read_rows(table, columns, assign_roles(columns, ()), [index])
         if watts:
@@ -102,4 +101,7 @@ def read_series(
             not holes.any(),
             f"{columns.label(index)} has no number in row {rows.numbers[holes.argmax()]}",
         )
-    return rows.time, rows.values[index]
+        return rows.time, rows.values[index]
+
+    with naming(path):
+        return read_table(path, keys, read)

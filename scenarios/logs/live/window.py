@@ -69,6 +69,9 @@ class Window:
     def __init__(
         self, layout: Layout, keys: LogTable, path: Path, notes: Notes, saved: Any = ({}, {})
     ) -> None:
+        require(
+            keys.device is None, "device is set, but a watch takes every row: give it only those"
+        )
         self.columns, self.keys, self.path, self.notes = Columns(layout, keys), keys, path, notes
         self.roles = assign_roles(self.columns, EVERY_ROLE)
         self.form, self.latest = Form(**saved[0]), Latest(**saved[1])

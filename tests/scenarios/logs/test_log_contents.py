@@ -205,22 +205,6 @@ def test_milliamperes_do_not_pass_for_amperes(tmp_path, heading, amperes, words)
     assert words in warnings
 
 
-@pytest.mark.parametrize(
-    ("heading", "names", "mixed"),
-    [
-        ("Device Name", "north south north south north south", True),
-        ("cell_id", "1 2 3 1 3 1 2 3", True),
-        ("Channel", "4 4 4 4 4 4", False),
-        ("id", "1 2 3 4 5 6", False),
-        ("Max cell no", "1 2 1 2 1 2", False),
-    ],
-)
-def test_cells_that_take_turns_in_the_rows_are_not_one_cell(tmp_path, heading, names, mixed):
-    rows = "".join(f"{n},{name},3.7\n" for n, name in enumerate(names.split()))
-    _, warnings = seen(tmp_path, f"time_s,{heading},Voltage (V)\n{rows}")
-    assert ("take turns in the rows" in warnings) == mixed
-
-
 def test_a_drive_s_own_readings_are_not_the_cell_s(tmp_path):
     rows = "".join(f"{20 * n},9,{n},48,41,33,27\n" for n in range(3))
     header = "timestamp,Demand Amps,I_Battery,U_Battery,ControllerTemp,T_Stator,T_Battery"
@@ -234,3 +218,62 @@ def test_a_drive_s_own_readings_are_not_the_cell_s(tmp_path):
     assert "rises by 20 a row" in warnings
     _, warnings = seen(tmp_path, "time_s,Motor current,T1\n0,5,25\n1,5,25\n")
     assert "is read as the cell's own current" in warnings
+
+
+def steady(amperes, **more):
+    """Ten minutes on a plateau, where the voltage shows nothing."""
+    time = np.arange(0.0, 600, 10)
+    columns = {"Time (s)": time, "I (A)": amperes + 0 * time, "U (V)": 3.3 + 0 * time}
+    return {name: text(values, 4) for name, values in (columns | more).items()}
+
+
+@pytest.mark.parametrize("written", [6.0, -6.0])
+@pytest.mark.parametrize(
+    ("name", "counts", "amperes"),
+    [
+        ("SOC (%)", 90 - np.arange(60) // 20, 6),
+        ("RemainingCapacity(Ah)", 40 + np.arange(60) / 60, -6),
+        ("Discharge_Capacity", np.arange(60) % 25 / 60, 6),
+    ],
+)
+def test_a_count_of_charge_shows_the_sign(tmp_path, name, counts, amperes, written):
+    found, warnings = seen(tmp_path, steady(written, **{name: counts}))
+    assert (found["signals"]["current_A"]["mean"], warnings) == (amperes, "")
+
+
+@pytest.mark.parametrize(
+    "counts",
+    [
+        {"SOC": 90 + np.arange(60) % 2},
+        {"SOC": 90 - np.arange(60) // 40},
+        {"Capacity (Ah)": np.arange(60) / 60},
+        {"SOC": np.arange(60), "DOD": np.arange(60)},
+    ],
+    ids=["flickers", "moves once", "counts either way", "disagree"],
+)
+def test_a_count_that_shows_no_sign_leaves_the_warning(tmp_path, counts):
+    assert "nothing shows the current's sign" in seen(tmp_path, steady(-6.0, **counts))[1]
+
+
+@pytest.mark.parametrize(("way", "amperes"), [(-1, 6), (1, -6)])
+def test_a_count_settles_a_step_and_a_drift_that_disagree(tmp_path, way, amperes):
+    """A stale first voltage before a discharge looks just like a cold cell on charge."""
+    row = np.arange(60)
+    load = {"I (A)": 6.0 * (row > 0), "U (V)": np.where(row > 0, 3.2 + 0.3 * np.exp(-row / 9), 3)}
+    assert "which is doubtful" in seen(tmp_path, steady(0, **load))[1]
+    found, warnings = seen(tmp_path, steady(0, **load, SOC=50 + way * row / 10))
+    assert found["signals"]["current_A"]["mean"] == pytest.approx(amperes * 59 / 60)
+    assert warnings == ""
+
+
+@pytest.mark.parametrize(
+    ("scale", "words"), [(1e3, "in milliseconds"), (1 / 60, "in minutes"), (1, None)]
+)
+@pytest.mark.parametrize(("name", "per_ah"), [("ampHours", 1), ("Q (mAh)", 1e3)])
+def test_a_count_of_charge_shows_a_clock_s_unit(tmp_path, name, per_ah, scale, words):
+    time = np.arange(0.0, 600, 20)
+    counts = {name: text(per_ah * 6 * (time % 400) / 3600, 3)}
+    columns = {"timestamp": text(time * scale, 6), "current_A": text(6 + 0 * time)}
+    found, warnings = seen(tmp_path, columns | counts)
+    assert found["duration_s"] == pytest.approx(580, abs=1e-3)
+    assert words in warnings if words else not warnings
