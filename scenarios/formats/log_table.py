@@ -58,7 +58,7 @@ class LogTable(Section):
     """Overrides the header. Seconds if neither says."""
     current_unit: Literal["A", "mA", "uA", "kA"] | None = None
     """Overrides the header. Amperes if neither says."""
-    voltage_unit: Literal["V", "mV"] | None = None
+    voltage_unit: Literal["V", "mV", "uV"] | None = None
     """Overrides the header. Volts if neither says."""
     power_unit: Literal["W", "mW", "kW"] | None = None
     """Overrides the header. Watts if neither says."""

@@ -123,7 +123,9 @@ class Channels:
     ) -> tuple[str, str | None]:
         """The unit, and its name in words if the numbers cast doubt on the heading."""
         if quantity == "voltage":
-            if stated != "mV" and typical > 1500:
+            if stated != "uV" and typical > 1.5e6:
+                return "uV", "microvolts"
+            if stated in (None, "V") and typical > 1500:
                 return "mV", "millivolts"
             if stated == "mV" and 1.5 < typical < 5:
                 return "V", "volts"
@@ -141,10 +143,15 @@ class Channels:
                 return "C", "Celsius"
             if stated == "K" and typical < 150:
                 return "C", "Celsius"
-        if quantity == "current" and (stated is None or (stated == "A" and self.one_cell)):
+        if quantity == "current" and (self.one_cell or stated != "A"):
             # Only a current that lasts tells of the unit, and not a glitch.
             lasting = np.nanmax(np.minimum(np.abs(values[1:]), np.abs(values[:-1])), initial=0)
-            if lasting >= (1500 if stated else 500):
-                whole = not stated and self.one_cell and not np.nansum(values % 1)
-                return ("mA", "milliamperes") if whole else ("A", "amperes")
+            if not stated and self.one_cell and lasting >= 500 and not np.nansum(values % 1):
+                return "mA", "milliamperes"
+            if stated == "mA" and lasting >= 1e5:
+                return "mA", "milliamperes"
+            if stated in (None, "A") and lasting >= (
+                1e3 if stated else 100 if self.one_cell else 500
+            ):
+                return "A", "amperes"
         return stated or _OURS[quantity], None

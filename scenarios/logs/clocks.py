@@ -106,7 +106,7 @@ def own_clocks(columns: Columns, roles: Roles) -> dict[int, list[int]]:
         before = [n for n in clocks if n < column] or clocks[:1]
         blocks.setdefault(before[-1], []).append(column)
     seen = [glimpse(columns, clock) for clock in blocks] if len(blocks) > 1 else []
-    times = [found.seconds for found in seen if found and not (np.diff(found.seconds) < 0).any()]
+    times = [found.seconds for found in seen if found and _runs(found.seconds)]
     if len(times) < max(len(blocks), 2) or len({found and found.dated for found in seen}) > 1:
         return {}
     for other in times[1:]:
@@ -119,6 +119,10 @@ def own_clocks(columns: Columns, roles: Roles) -> dict[int, list[int]]:
         if one_ends or 2 * apart.sum() > len(apart):
             return blocks
     return {}
+
+
+def _runs(seconds: Array) -> bool:
+    return not (np.diff(seconds) < 0).any() and bool(np.nanmax(seconds) > np.nanmin(seconds))
 
 
 def shown_unit(elapsed: Array, stamps: Array, resolution: float, unit: str) -> str | None:

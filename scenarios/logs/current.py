@@ -65,16 +65,19 @@ def discharge_sign(current: Array, voltage: Array) -> int | None:
     rows = _large_steps(current)
     balances = [_balance(current, voltage, rows, lag) for lag in (1, _LATEST_ANSWER)]
     if balances[0] is not None:
-        for balance in balances:
-            if balance is not None and abs(balance) >= _AGREEMENT:
+        # Among a few steps that may all be noise, chance alone gives some agreement.
+        seldom, chance = len(rows) < len(current) / 4, 3 / len(rows) ** 0.5
+        late = _AGREEMENT if seldom else max(_AGREEMENT, chance)
+        for balance, needed in zip(balances, (_AGREEMENT, late), strict=True):
+            if balance is not None and abs(balance) >= needed:
                 return int(np.sign(balance))
-        if len(rows) < len(current) / 4 and is_one_way(current):
+        if seldom and is_one_way(current):
             return None
         # A current that changes on most rows may be logged out of step with the voltage.
-        if abs(balances[0]) > 0.5:
+        if abs(balances[0]) > max(0.5, chance):
             return int(np.sign(balances[0]))
         slope = np.corrcoef(current, voltage)[0, 1]
-        return int(-np.sign(slope)) if abs(slope) > 0.3 else 0
+        return int(-np.sign(slope)) if abs(slope) > max(0.3, 3 / len(current) ** 0.5) else 0
     drift = voltage[-1] - voltage[0]
     one_way = abs(current.mean()) > 0.9 * np.abs(current).mean()
     if one_way and abs(drift) > max(1e-3, 5 * float(np.median(np.abs(np.diff(voltage))))):

@@ -7,29 +7,17 @@ import numpy as np
 from hotzone.scenarios.logs.columns import Columns
 from hotzone.scenarios.logs.contents import load_responses
 from hotzone.scenarios.logs.log import Log
-from hotzone.scenarios.logs.long_tables import taking_turns
 from hotzone.scenarios.logs.roles import Roles
 
 _ROWS = 1000
 
 
 def doubts(log: Log, columns: Columns, roles: Roles) -> Iterator[str]:
-    yield from _of_the_rows(columns)
     yield from _of_the_current(log, columns)
     yield from _of_the_chamber(log)
     yield from _of_the_start(log)
     yield from _of_the_groups(log)
     yield from _of_an_offset(log, columns, roles)
-
-
-def _of_the_rows(columns: Columns) -> Iterator[str]:
-    """A long table that was not widened, as a watch's can't be."""
-    if (column := taking_turns(columns)) is not None:
-        yield (
-            f'by {columns.label(column)}, "{columns.sample(column)[0][:40]}" and others take turns '
-            "in the rows, and are read as one: give each its own columns, or put that column in "
-            "ignore"
-        )
 
 
 def _of_the_current(log: Log, columns: Columns) -> Iterator[str]:

@@ -27,7 +27,8 @@ def id_columns(columns: Columns) -> list[int]:
     return [
         n
         for n, heading in enumerate(columns.headings)
-        if heading.says("identity") and not heading.says("extreme") and n not in ignored
+        if heading.says("identity")
+        and not (heading.unit or heading.foreign_unit or heading.says("extreme") or n in ignored)
     ]
 
 
@@ -36,9 +37,41 @@ def taking_turns(columns: Columns) -> int | None:
     for column in id_columns(columns):
         ids = [row[column] for row in columns.layout.sample if row[column]]
         turns = sum(first != second for first, second in pairwise(ids))
-        if 2 * turns > len(ids) and 3 * len(set(ids)) <= 2 * len(ids):
+        if 2 * turns > len(ids) and _recur(ids):
             return column
     return None
+
+
+def _recur(ids: list[str]) -> bool:
+    return 3 * len(set(ids)) <= 2 * len(ids)
+
+
+class MixedRows:
+    """Sees whether rows that are read as one log, as a watch's must be, bear several ids."""
+
+    def __init__(self, columns: Columns) -> None:
+        self.columns = columns
+        # An id that is new in most rows only counts them.
+        few = (n for n in id_columns(columns) if _recur(columns.sample(n)))
+        self.ids: dict[int, set[str]] = {n: set() for n in few}
+
+    def look(self, piece: pl.DataFrame) -> None:
+        for column, ids in self.ids.items():
+            if len(ids) < 2:
+                found = _ids(piece.select(pl.col(str(column)).unique()), column)
+                ids.update({*found} - {"", self.columns.layout.names[column]})
+
+    def warnings(self) -> list[str]:
+        return [
+            f"{self.columns.label(column)} holds several ids ({_listed(sorted(ids))}), whose rows "
+            "are read as one battery's: set device, split the file, or put that column in ignore"
+            for column, ids in self.ids.items()
+            if len(ids) > 1
+        ][:1]
+
+
+def _listed(ids: list[str]) -> str:
+    return ", ".join(f'"{name[:40]}"' for name in ids[:3]) + " and more" * (len(ids) > 3)
 
 
 def of_device(table: Table, columns: Columns) -> Table:
@@ -165,7 +198,7 @@ def _spread(
     units = next((n for n, h in enumerate(columns.headings) if h.says("unit")), None)
     spread = [n for n in differing if n not in (units, *id_columns(columns))]
     label = columns.label(by)
-    listed = ", ".join(f'"{name[:40]}"' for name in ids[:3]) + " and more" * (len(ids) > 3)
+    listed = _listed(ids)
     require(
         not any(columns.headings[n].role in ("current", "power") for n in spread),
         f"{label} names {len(ids)} batteries, each with its own load ({listed}): set device to "

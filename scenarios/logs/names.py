@@ -20,7 +20,7 @@ Role: TypeAlias = Quantity | Literal["ambient", "fraction"]
 
 SCALES = {
     **{"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0},
-    **{"A": 1.0, "mA": 1e-3, "uA": 1e-6, "kA": 1e3, "V": 1.0, "mV": 1e-3},
+    **{"A": 1.0, "mA": 1e-3, "uA": 1e-6, "kA": 1e3, "V": 1.0, "mV": 1e-3, "uV": 1e-6},
     **{"W": 1.0, "mW": 1e-3, "kW": 1e3},
 }
 _NO_UNIT = r"(?i)[-\d\s#]*|[dhminsy:./ -]*:[hminsfx:.0]*|utc|gmt.*|iso.*|local|.*hh:mm.*"
@@ -129,7 +129,10 @@ def _role(words: str, quantity: Quantity | None) -> tuple[Role | None, int]:
             ranks = [n for n, pattern in enumerate(patterns) if re.fullmatch(pattern, words)]
             ranks += [0] * bool(quantity and re.fullmatch(SUBJECTS[role], words))
             if ranks or (quantity == role and (role not in ("time", "power") or not words)):
-                return role, min(ranks, default=len(patterns)) + _LAST_RANK * summed_up
+                # A bare "Volts" comes before a "Bus Volts".
+                return role, min(
+                    ranks, default=len(patterns) + bool(words)
+                ) + _LAST_RANK * summed_up
     if quantity not in (None, "temperature") or says("not_degrees"):
         return None, 0
     if says("ambient"):

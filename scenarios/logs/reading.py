@@ -91,7 +91,7 @@ class _Assembly:
         rows = self._rows(table)
         self.rows = rows[roles.measured[0]]
         volts = None if roles.groups or roles.voltage is None else columns.numbers(roles.voltage)
-        one_cell = volts is not None and cell_volts(volts) is not None
+        one_cell = volts is not None and (cell_volts(volts) is not None or _under_5_volts(volts))
         self.channels = Channels(columns, rows, self.rows, one_cell)
         self.as_written = is_load and self.rows.count < HAND_WRITTEN_ROWS
 
@@ -152,7 +152,11 @@ class _Assembly:
         demand = None
         if column is not None:
             demand = read(column, "power" if roles.current is None else "current")
-            require(demand.unit, f"the column of the load, {demand.column!r}, is empty")
+            require(
+                demand.unit,
+                f"the column of the load, {demand.column!r}, is empty: "
+                "for a cell at rest, put it in ignore",
+            )
         amperes = demand.values if demand else None
         for number in roles.groups:
             if self.columns.maker.minus_marks_balancing:
@@ -258,6 +262,11 @@ class _Assembly:
         )
         current[:] = signed
         return True
+
+
+def _under_5_volts(volts: Array) -> bool:
+    """As a half cell is, or a cell that is connected after the log starts."""
+    return bool(0 < np.nanmax(volts, initial=0) < 5)
 
 
 def _idle_reading(celsius: Array, log: Log, chamber: bool) -> str | None:

@@ -16,6 +16,7 @@ from hotzone.scenarios.logs.columns import Columns
 from hotzone.scenarios.logs.counters import Counters
 from hotzone.scenarios.logs.current import directions
 from hotzone.scenarios.logs.layout import ROW, Table
+from hotzone.scenarios.logs.long_tables import MixedRows
 from hotzone.scenarios.logs.names import SCALES
 from hotzone.scenarios.logs.numbers import MISSING, NumberReader
 from hotzone.scenarios.logs.quality import count_of, stray_times
@@ -97,11 +98,13 @@ class _Reading:
             self.stamps = clocks.Clock(columns, found[0], self.numbers, own=False)
             self.resolution = found[1]
         self.current, self.ends_early = roles.current, roles.has_own_clock
+        self.mixed = MixedRows(columns)
         self.idle: list[int] = []
         self.words: dict[int, tuple[int, str]] = {}
 
     def rows(self, wanted: list[int]) -> Rows:
         rows, stamps = self._read(wanted)
+        rows.warnings += self.mixed.warnings()
         self._drop_rows_without_time(rows)
         self._report_idle_rows(rows)
         for column, (number, word) in self.words.items():
@@ -120,13 +123,14 @@ class _Reading:
     def _read(self, wanted: list[int]) -> tuple[Rows, list[pl.DataFrame]]:
         """Only a few of the stamps beside the clock are kept, as they are slow to read."""
         clock, direction = self.clock, self.direction
-        read = {*wanted, *([] if direction is None else [direction])}
+        read = {*wanted, *self.mixed.ids, *([] if direction is None else [direction])}
         read.update(*(each.columns for each in (clock, self.stamps) if each))
         whole: dict[int, Array] = {}
         times: dict[str, Array] = {}
         row_numbers, stamps = [], []
         for piece in self.table.pieces(sorted(read)):
             piece = self._without_headers(piece, wanted[0])
+            self.mixed.look(piece)
             numeric = [*wanted, *([clock.column] if clock and clock.reader.is_numeric else [])]
             self.numbers.study([piece[str(column)] for column in numeric])
             require(not len(piece) or piece[ROW][-1] <= MAX_ROWS, f"has over {MAX_ROWS:,} rows")

@@ -277,3 +277,47 @@ def test_a_count_of_charge_shows_a_clock_s_unit(tmp_path, name, per_ah, scale, w
     found, warnings = seen(tmp_path, columns | counts)
     assert found["duration_s"] == pytest.approx(580, abs=1e-3)
     assert words in warnings if words else not warnings
+
+
+@pytest.mark.parametrize(
+    ("heading", "written", "volts", "words"),
+    [
+        ("Current", 180.5, 3.3, "has no unit and reaches 180.5: read as amperes"),
+        ("Current", 180.5, 0.4, "has no unit and reaches 180.5: read as amperes"),
+        ("Current (A)", 1200.5, 3.3, "is headed A and reaches 1200.5"),
+        ("Current (mA)", 650_000, 16.0, "is headed mA and reaches 650000"),
+        ("Current", 180.5, 350.0, None),
+        ("Current (A)", 180.5, 3.3, None),
+    ],
+)
+def test_a_current_that_may_be_in_a_smaller_unit_is_reported(heading, written, volts, words):
+    log = {"time_s": [0, 1, 2], heading: [written] * 3, "U (V)": [volts] * 3}
+    warnings = " ".join(inspect(log, current_positive="discharge")["warnings"])
+    assert words in warnings if words else not warnings
+
+
+@pytest.mark.parametrize(("heading", "words"), [("U (µV)", ""), ("Voltage", "read as microvolts")])
+def test_microvolts(tmp_path, heading, words):
+    found, warnings = seen(tmp_path, f"time_s,{heading}\n0,12400000\n1,12500000\n")
+    assert found["signals"]["voltage_V"]["max"] == 12.5
+    assert words in warnings
+
+
+def test_a_bare_unit_comes_before_the_same_of_something_else(tmp_path):
+    found, _ = seen(tmp_path, "time_s,rail_volts,volts\n0,12.1,12.4\n1,12.1,12.4\n")
+    assert found["signals"]["voltage_V"]["column"] == "volts"
+
+
+def test_a_clock_that_stands_still_times_nothing(tmp_path):
+    columns = {"Test Time (s)": T, "Current (A)": AMPS, "Log Time": ["1"] * len(T), "T1": T1}
+    found, _ = seen(tmp_path, columns)
+    assert (found["duration_s"], list(found["signals"])) == (238, ["current_A", "sensor_1_C"])
+
+
+def test_noise_on_a_steady_current_seldom_passes_for_its_sign():
+    rng = np.random.default_rng(0)
+    logs = [
+        {"time_s": np.arange(20), "I": rng.normal(2, 0.2, 20), "U": rng.normal(12, 0.02, 20)}
+        for _ in range(40)
+    ]
+    assert sum(inspect(log)["current_positive"] is not None for log in logs) <= 2

@@ -102,11 +102,25 @@ def test_batteries_with_their_own_loads_are_read_one_at_a_time(tmp_path):
 
 @pytest.mark.parametrize(
     ("heading", "names"),
-    [("Channel", "4 4 4 4 4 4"), ("id", "1 2 3 4 5 6"), ("Max cell no", "1 2 1 2 1 2")],
+    [
+        ("Channel", "4 4 4 4 4 4"),
+        ("id", "1 2 3 4 5 6"),
+        ("Max cell no", "1 2 1 2 1 2"),
+        ("Pack (Ah)", "1 2 1 2 1 2"),
+    ],
 )
 def test_other_ids_leave_a_table_as_it_is(heading, names):
     found = inspect({"time_s": range(6), heading: names.split(), "Voltage (V)": [3.7] * 6})
     assert (found["rows"], list(found["signals"])) == (6, ["voltage_V"])
+    assert "ids" not in " ".join(found["warnings"])
+
+
+@pytest.mark.parametrize("only_first_rows", [False, True])
+def test_cells_that_follow_one_another_are_not_one_cell(tmp_path, only_first_rows):
+    time = np.arange(600)
+    ids = [f"B{t // 300}" if t % 300 == 0 or not only_first_rows else None for t in time]
+    path = saved(tmp_path, pl.DataFrame({"time_s": time, "Cell Number": ids, "V": 3.7}))
+    assert 'several ids ("B0", "B1")' in inspect(path)["warnings"][0]
 
 
 def test_an_ignored_id_leaves_a_table_as_it_is():
@@ -126,6 +140,6 @@ def test_a_watch_says_that_it_cannot_part_the_rows():
             watch.feed(row)
         return " ".join(watch.warnings)
 
-    assert "take turns in the rows" in warnings()
+    assert "holds several ids" in warnings()
     with pytest.raises(InputError, match="a watch takes every row"):
         warnings(device=2)
