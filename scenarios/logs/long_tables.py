@@ -1,6 +1,7 @@
 """Tables that give each of several cells, sensors or batteries rows of its own."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
 
@@ -189,12 +190,15 @@ def _spread(
     shared: set[int],
 ) -> Table:
     """The file's own columns keep their numbers. One that differs between ids is left empty."""
-    same_round = pl.Series(np.diff(rounds, prepend=-1) == 0)
-    differing = [
-        n
-        for n, cells in enumerate(frame.drop(ROW))
-        if n not in shared and _differs(cells, same_round, columns.headings[n].says("reading"))
-    ]
+    # A round has the time of its last row, so that no reading comes before it was taken.
+    lasts = np.flatnonzero(np.diff(rounds, append=-1))
+    wide, differing = frame[lasts], []
+    for column in sorted({*range(len(columns))} - shared):
+        rows = _agreed_rows(frame[str(column)], lasts, NumberReader(columns.keys.decimal))
+        if rows is None or columns.headings[column].says("reading"):
+            differing.append(column)
+        else:
+            wide = wide.with_columns(frame[str(column)].gather(rows))
     units = next((n for n, h in enumerate(columns.headings) if h.says("unit")), None)
     spread = [n for n in differing if n not in (units, *id_columns(columns))]
     label = columns.label(by)
@@ -207,8 +211,6 @@ def _spread(
     width = len(columns) + len(spread) * len(ids)
     require(width <= MAX_COLUMNS, f"has over {MAX_COLUMNS} columns with one for each id in {label}")
     _within_limit(width * (int(rounds[-1]) + 1))
-    # A round has the time of its last row, so that no reading comes before it was taken.
-    wide = frame[np.flatnonzero(np.diff(rounds, append=-1))]
     wide = wide.with_columns(pl.lit(None, pl.String).alias(str(n)) for n in differing)
     names = ["" if n in differing else name for n, name in enumerate(columns.layout.names)]
     unit_cells, added = [*columns.layout.units], []
@@ -238,5 +240,16 @@ def _short(ids: list[str]) -> list[str]:
     return ids if len(stems) > 1 else [name.removeprefix(*stems) for name in ids]
 
 
-def _differs(cells: pl.Series, same_round: pl.Series, is_reading: bool) -> bool:
-    return is_reading or bool((cells.ne_missing(cells.shift()) & same_round).any())
+def _agreed_rows(
+    cells: pl.Series, lasts: NDArray[np.intp], reader: NumberReader
+) -> NDArray[np.intp] | None:
+    """For each round, a row with the value that its ids share. None if they differ in any."""
+    with suppress(InputError):
+        reader.study([cells.head(SAMPLE_ROWS)])
+    if np.isnan(values := reader(cells)).all():
+        values = cells.cast(pl.String).rank("dense").cast(pl.Float64).to_numpy()
+    firsts = np.append(0, lasts[:-1] + 1)
+    if (np.fmax.reduceat(values, firsts) > np.fmin.reduceat(values, firsts)).any():
+        return None
+    known = np.where(np.isnan(values), 0, np.arange(len(values)))
+    return np.asarray(np.maximum(np.maximum.reduceat(known, firsts), firsts))

@@ -85,6 +85,12 @@ def test_a_reading_that_is_lacking_moves_no_other(tmp_path):
     assert highest(found)["sensor_2_C"] == pytest.approx(22.96)
 
 
+def test_a_current_that_some_rows_lack_is_still_shared(tmp_path):
+    amps = pl.when(pl.col("cell_id") == 1).then("Current (A)").alias("Current (A)")
+    current = inspect(saved(tmp_path, cells().with_columns(amps)))["signals"]["current_A"]
+    assert (current["mean"], current["missing"]) == (AMPS.mean(), 0)
+
+
 def test_batteries_with_their_own_loads_are_read_one_at_a_time(tmp_path):
     path = saved(tmp_path, batteries())
     with pytest.raises(InputError, match=r"names 3 batteries.*set device"):
