@@ -102,7 +102,7 @@ def others(module=645000, count=20):
         print(f"{kind}: named in {named[kind]} of {count} days, called a short in {shorts[kind]}.")
 
 
-def weakest(module=642000, count=6):
+def weakest(module=646000, count=6):
     """Each log is six duties long, which is two days."""
     for ocv, sizes in (
         (plant.sloped, (10, 30, 100, 300, 1000, 3000)),
@@ -113,7 +113,8 @@ def weakest(module=642000, count=6):
         ]
         results = []
         for lot, repeats in ((days[: 2 * count], 1), (days[2 * count :], 6)):
-            results += diagnosed(module, [*lot, Day(module + repeats, module)], ocv, repeats)
+            healthy = [Day(module + 10 * repeats + n, module) for n in range(count)]
+            results += diagnosed(module, lot + healthy, ocv, repeats)
         for ohms in sizes:
             own = [(d, naming(d, s)) for d, s in results if d.short and d.short[1] == ohms]
             delays = [alarm["time_s"] - day.short[2] if alarm else np.inf for day, alarm in own]
@@ -121,8 +122,8 @@ def weakest(module=642000, count=6):
                 f"{ocv.__name__}, {ohms} Ω: {np.isfinite(delays).sum()} of {count} found, median "
                 f"{np.median(delays) / 60:.1f} min, longest {max(delays) / 60:.1f} min"
             )
-        healthy = sum(len(summary["alarms"]) for day, summary in results if not day.short)
-        print(f"{ocv.__name__}, healthy: {healthy} alarms")
+        alarms = sum(len(summary["alarms"]) for day, summary in results if not day.short)
+        print(f"{ocv.__name__}, {2 * count} healthy logs: {alarms} alarms")
 
 
 if __name__ == "__main__":

@@ -85,7 +85,7 @@ def predict(
 
     apart, slope, bend = _on_curve(x, groups, window, typical)
     added = _process_noise(state, settings, window, typical, drained)
-    added[SHAPE] = _shape_variance(state, groups, settings, window, typical.soc, apart, slope)
+    added[SHAPE] = _shape_variance(state, groups, settings, window, typical, apart, slope)
     added[WANDER] = settings.wander**2
     added[SHAPE : WANDER + 1] *= 1 - kept[:, None] ** 2
     if first:
@@ -143,11 +143,12 @@ def _shape_variance(
     groups: Groups,
     settings: VoltageSettings,
     window: Window,
-    soc: float,
+    typical: Typical,
     apart: Array,
     slope: Array,
 ) -> Array:
     """Curves differ, and a wrong slope misjudges a group in proportion to its imbalance."""
+    soc = typical.soc
     beyond = max(groups.known_soc[0] - soc, soc - groups.known_soc[1], 0.0)
     doubt = max(settings.slope_doubt, min(UNKNOWN_SLOPE, beyond * SLOPE_CHANGE))
     steepest = np.interp(soc + apart, groups.tables[0], groups.steepest)
@@ -155,7 +156,10 @@ def _shape_variance(
     shown = np.fmax(np.abs(window.difference), np.abs(state["level"]))
     imbalance = np.minimum(np.abs(steepest * apart), shown)
     own = settings.shape_doubt * np.maximum(slope / SHAPE_SLOPE, 1.0)
-    return np.asarray(own**2 + (doubt**2 + (1 - slope / steepest) ** 2) * imbalance**2)
+    # A step between two plateaus may come early, and shows imbalances that are not yet learned.
+    possible = apart**2 + np.abs(state["columns"][CHARGE, CHARGE])
+    misplaced = np.minimum(typical.slope_spread**2 * possible, shown**2)
+    return np.asarray(own**2 + misplaced + (doubt**2 + (1 - slope / steepest) ** 2) * imbalance**2)
 
 
 def emptied(state: State, groups: Groups, window: Window, typical: Typical) -> NDArray[np.bool_]:

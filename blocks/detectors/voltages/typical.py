@@ -20,6 +20,8 @@ FIRST_STEPS, REMEMBERED_STEPS = 0.1, 3.0
 """In units of 1C: the step that the first guess of the resistance is worth, and the memory."""
 LEAST_RESISTANCE, LEAST_SOC_DOUBT = 0.03, 0.005
 """A part of the first guess, and a state of charge."""
+NEARBY = (-1.0, -0.5, 0.5, 1.0)
+"""Standard deviations of the state of charge, at which the slope is looked up as well."""
 IDLE_RATE, IDLE_TIME = 0.02, 300.0
 """The pack is idle once it has delivered under this C-rate for so many seconds."""
 
@@ -33,6 +35,8 @@ class Typical(NamedTuple):
     """Seconds since the window before."""
     travel: float
     """How far the state of charge has moved since then."""
+    slope_spread: float
+    """How wrong the slope may be, as the state of charge is uncertain: most on a plateau."""
 
 
 def initial_state(groups: Groups) -> State:
@@ -73,7 +77,8 @@ def follow(state: State, groups: Groups, window: Window) -> Typical:
     repeats = 1.0 if window.after_gap else max(OCV_MEMORY / max(elapsed, 1.0), 1.0)
     gain = variance / (variance + repeats * max((high - low) / 2, LEAST_SOC_DOUBT) ** 2)
     soc = min(max(soc + gain * (seen - soc), 0.0), 1.0)
-    state["typical"][:] = window.time, window.discharged, soc, variance * (1 - gain)
+    variance *= 1 - gain
+    state["typical"][:] = window.time, window.discharged, soc, variance
 
     duty = state["duty"]
     if window.after_gap or window.time - duty[0] > IDLE_TIME:
@@ -81,4 +86,6 @@ def follow(state: State, groups: Groups, window: Window) -> Typical:
     if window.current > IDLE_RATE * one_c:
         duty[0] = window.time
     ocv, slope = float(np.interp(soc, socs, volts)), float(np.interp(soc, socs, slopes))
-    return Typical(soc, ocv, slope, resistance, elapsed, abs(soc - before) if elapsed else 0.0)
+    nearby = np.interp([soc + part * variance**0.5 for part in NEARBY], socs, slopes).tolist()
+    travel, spread = abs(soc - before) if elapsed else 0.0, max(abs(s - slope) for s in nearby)
+    return Typical(soc, ocv, slope, resistance, elapsed, travel, spread)

@@ -61,8 +61,10 @@ static double shape_variance(const Watch *w, const Window *window, const Group *
     double beyond = fmax(fmax(w->known_soc[0] - window->soc, window->soc - w->known_soc[1]), 0);
     double doubt = fmax(w->slope_doubt, fmin(UNKNOWN_SLOPE, beyond * SLOPE_CHANGE));
     double steepest = look_up(w, window->soc + apart, w->socs, w->steepest);
-    double imbalance = fmin(fabs(steepest * apart), fmax(fabs(turn->difference), fabs(group->level)));
-    return square(w->shape_doubt * fmax(slope / SHAPE_SLOPE, 1)) + (square(doubt) + square(1 - slope / steepest)) * square(imbalance);
+    double shown = fmax(fabs(turn->difference), fabs(group->level)), imbalance = fmin(fabs(steepest * apart), shown);
+    double possible = square(apart) + fabs(group->columns[CHARGE][CHARGE]);
+    double misplaced = fmin(square(window->slope_spread) * possible, square(shown));
+    return square(w->shape_doubt * fmax(slope / SHAPE_SLOPE, 1)) + misplaced + (square(doubt) + square(1 - slope / steepest)) * square(imbalance);
 }
 
 static void move(double *first, size_t stride, double drained, const double *kept) {

@@ -45,7 +45,7 @@ typedef struct {
 
 typedef struct {
     double mean[MEANS], variance, after_gap;
-    double soc, ocv, slope, resistance, elapsed, travel;
+    double soc, ocv, slope, resistance, elapsed, travel, slope_spread;
 } Window;
 
 typedef struct {

@@ -106,6 +106,11 @@ static void follow_typical(Watch *w, Window *window) {
     window->travel = elapsed ? fabs(soc - c->soc) : 0;
     window->ocv = look_up(w, soc, w->socs, w->volts), window->slope = look_up(w, soc, w->socs, w->slopes);
     c->time = time, c->discharged = mean[MEAN_DRAWN], c->soc = soc, c->soc_variance = variance * (1 - gain);
+    window->slope_spread = 0;
+    for (int half = -2; half <= 2; half++) {
+        double nearby = look_up(w, soc + half * sqrt(c->soc_variance) / 2, w->socs, w->slopes);
+        window->slope_spread = fmax(window->slope_spread, fabs(nearby - window->slope));
+    }
     if (window->after_gap || time - c->last_delivered > IDLE_TIME) c->last_idle = time;
     if (mean[MEAN_CURRENT] > IDLE_RATE * one_c) c->last_delivered = time;
 }

@@ -28,6 +28,8 @@ _MOST_ROWS, _ITERATIONS = 12_000, 12
 _KNOT_STEP, _MOST_KNOTS = 0.03, 80
 _BENDING, _START_PULL = 0.3, 1e-2
 _OUTLIER_VOLTS, _BLENDING = 0.005, 0.15
+_LEAST_LIKENESS = 0.35
+"""A curve that rises by less than this part of what the prior does is of another chemistry."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,8 @@ class TypicalGroup:
     rise: float
     """The volts by which the OCV changes over that stretch."""
     rmse: float
+    is_placed: bool = True
+    """Whether the prior curve told where on the state of charge the logs lie."""
 
 
 def fit_typical(prior: Groups, runs: Sequence[ModuleRows]) -> TypicalGroup:
@@ -88,10 +92,15 @@ def fit_typical(prior: Groups, runs: Sequence[ModuleRows]) -> TypicalGroup:
     if travel < LEAST_TRAVEL:
         return TypicalGroup(None, (0.0, 1.0), resistances, travel, rise, rmse)
     low, high = float(soc.min()), float(soc.max())
+    # If the prior is of another chemistry, it can't place the stretch: leave room on both sides.
     shift = min(max(-low, 0.0), 1 - high)
+    expected = prior.ocv(high + shift) - prior.ocv(low + shift)
+    is_placed = bool(spline(high) - spline(low) > _LEAST_LIKENESS * expected)
+    if not is_placed:
+        shift = min(0.5 - (low + high) / 2, 1 - high)
     known = max(low + shift, 0.0), high + shift
     curve = _extended(spline, shift, known, prior)
-    return TypicalGroup(curve, known, resistances, travel, rise, rmse)
+    return TypicalGroup(curve, known, resistances, travel, rise, rmse, is_placed)
 
 
 def _samples(

@@ -185,6 +185,11 @@ def _not_found(
         missing["OCV curve"] = f"no stretch of log moves the charge by {LEAST_TRAVEL:.0%}"
     elif slope < FLAT_SLOPE:
         missing["soft shorts"] = "the OCV is mostly flat, so a drain shows only near its steep ends"
+    if not typical.is_placed:
+        missing["state of charge"] = (
+            "the OCV is far flatter than the setup's, so the logs are put around half charge; "
+            "give cell.ocv_V to place them"
+        )
     if typical.resistances is None:
         missing["common resistance"] = "the current never steps"
     if not is_modelled:

@@ -69,7 +69,7 @@ def account(history: History, detector: VoltageDetector, parallel: int) -> Findi
     warnings = [
         f"The OCV is flat for {flat:.0%} of the time. A drain hardly shows there, so only strong "
         "shorts are found, and capacities and imbalances poorly. Logs that reach a steep end tell "
-        "more."
+        "more, but one that the setup's curve lacks can raise a false short."
     ] * (flat > 0.5)
     typical = float(np.interp(soc.mean(), socs, volts))
     details = {"group_drift": (time[first:], charge[first:])}

@@ -111,6 +111,19 @@ def test_a_broken_wire_and_a_hot_probe_need_no_fit():
     assert "signals" in result.figures()
 
 
+def test_a_flat_curve_fitted_from_the_presets_is_silent_lower_down_and_finds_a_short():
+    day = partial(module_trial.Day, module=642020)
+    days = [day(642020), day(642041), day(642043), day(642044, short=(5, 10, 7200))]
+    first, *healthy, shorted = module_trial.simulate(days, module_trial.flat)
+    on_flat = fit(load(SETUP), first)
+    assert "state of charge" in on_flat.summary["voltages"]["not_found"]
+    assert sum(on_flat.summary["voltages"]["soc_range"]) == pytest.approx(1, abs=0.01)
+    assert [diagnose(on_flat.setup, log).summary["alarms"] for log in healthy] == [[], []]
+    alarm = diagnose(on_flat.setup, shorted).summary["alarms"][0]
+    assert (alarm["kind"], alarm["cell"]) == ("short", 5)
+    assert alarm["time_s"] > 7200
+
+
 def test_a_flat_curve_and_a_resting_log_say_what_cannot_be_found():
     day = log("healthy")
     noise = partial(np.random.default_rng(0).normal, 0, 1e-3, len(day["time_s"]))
