@@ -1,6 +1,7 @@
 """The OCV of BPX files in hotzone and in the `bpx` package: python benchmarks/bpx_ocv.py FILE...
 
-The source archive of `bpx` has published files under examples/. Exits with 1 past 1 mV.
+The source archive of `bpx` has published files under examples/. Give those with one material and
+one OCP to an electrode: `bpx` computes no OCV for the others. Exits with 1 past 1 mV.
 """
 
 import sys
