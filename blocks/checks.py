@@ -16,10 +16,12 @@ def require(condition: object, message: str) -> None:
 def require_positive(**values: float) -> None:
     """Each named value must be finite and above zero."""
     for name, value in values.items():
-        require(0 < value < math.inf, f"{name} is {value}: expected a number above 0")
+        if not 0 < value < math.inf:
+            raise InputError(f"{name} is {value}: expected a number above 0")
 
 
 def require_non_negative(**values: float) -> None:
     """Each named value must be finite and zero or more."""
     for name, value in values.items():
-        require(0 <= value < math.inf, f"{name} is {value}: expected a number of 0 or more")
+        if not 0 <= value < math.inf:
+            raise InputError(f"{name} is {value}: expected a number of 0 or more")

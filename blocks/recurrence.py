@@ -56,8 +56,9 @@ def _scan_in_blocks(decay: Array, forcing: Array, start: Array) -> Array:
 def _spread(decays: bytes) -> Array:
     """For each decay, what is left in each row of a block of a unit in each other row."""
     lag = np.arange(_BLOCK) - np.arange(_BLOCK)[:, None]
-    left = (np.frombuffer(decays)[:, None] ** np.arange(_BLOCK))[:, lag]
-    return read_only(np.ascontiguousarray(np.where((lag >= 0) & (abs(left) > 1e-100), left, 0.0)))
+    left = np.frombuffer(decays)[:, None] ** np.arange(_BLOCK + 1)
+    left[abs(left) < 1e-100] = left[:, _BLOCK] = 0.0
+    return read_only(left.take(np.where(lag >= 0, lag, _BLOCK), axis=1))
 
 
 def latch(on: NDArray[np.bool_], off: NDArray[np.bool_], start: bool) -> NDArray[np.bool_]:
@@ -70,7 +71,7 @@ def latch(on: NDArray[np.bool_], off: NDArray[np.bool_], start: bool) -> NDArray
     flips = np.concatenate([[0], flips[order[flips] != 0]])
     values = on[flips]
     values[0] |= start and not order[0]
-    return np.repeat(values, np.diff(flips, append=len(on)))
+    return np.repeat(values, np.concatenate([flips[1:], [len(on)]]) - flips)
 
 
 def last_true(condition: NDArray[np.bool_]) -> NDArray[np.intp]:

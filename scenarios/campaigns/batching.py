@@ -9,6 +9,7 @@ the seed, and a detector that it is linear in the readings. Any other block make
 """
 
 import json
+import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -19,6 +20,7 @@ import numpy as np
 
 from hotzone.blocks.cell.cell import Cell
 from hotzone.blocks.cell.electrical import MAX_STEP
+from hotzone.blocks.cell.grid import Grid
 from hotzone.blocks.cell.thermal import ThermalPlant
 from hotzone.blocks.checks import require
 from hotzone.blocks.core import ZERO_CELSIUS, Array, held
@@ -90,12 +92,42 @@ class Case:
     """What leaving them out adds to the innovations, where that holds for every seed."""
 
 
+class _Setting:
+    """What runs on a healthy reference share, if they differ only in the plant's thermal values."""
+
+    def __init__(self, scenario: Scenario, reference: Reference, grid: Grid) -> None:
+        layout, self._reference, self._grid = reference.rig.layout, reference, grid
+        self._faults = scenario_faults(scenario, layout.grid, grid)
+        self._truths = known_faults(scenario, layout, self._faults)
+        self._sensors = sensor_array(scenario, layout, grid)
+        self._drives: dict[tuple[int, ...], quick_plant.Drive | None] = {}
+
+    def case(
+        self, scenario: Scenario, plant: ThermalPlant, left_out: tuple[int, ...] = ()
+    ) -> Case | None:
+        """None if the faults are too intricate, or if one of a sensor is to be left out."""
+        reference, sensors = self._reference, self._sensors
+        if left_out not in self._drives:
+            if any(index >= len(self._faults) for index in left_out):
+                return None
+            kept = [fault for index, fault in enumerate(self._faults) if index not in left_out]
+            drive = quick_plant.drive(kept, self._grid, reference.time, reference.heat)
+            self._drives[left_out] = drive
+        if (drive := self._drives[left_out]) is None:
+            return None
+        nodes, peak = quick_plant.temperatures(plant, drive, scenario.ambient)
+        require(math.isfinite(peak), f"{scenario.source}: the run gave no finite temperature")
+        true, twin = (sensors.weights @ nodes.T).T, partial(self.case, scenario, plant)
+        return Case(scenario, reference, sensors, true, self._truths, peak - ZERO_CELSIUS, (), twin)
+
+
 class Batcher:
     """Prepares the cases of one campaign, and keeps the references that they share."""
 
     def __init__(self, base: Scenario) -> None:
         self._base = base
         self._references: dict[str, Reference | None] = {}
+        self._setting: tuple[tuple[Reference, str], _Setting] | None = None
 
     def case(self, scenario: Scenario, values: dict[str, Any]) -> Case | None:
         """`scenario` is the base with `values`. None means that it needs the ordinary runner."""
@@ -104,6 +136,8 @@ class Batcher:
 
         @cache
         def twin(left_out: tuple[int, ...]) -> Case | None:
+            if on_same_plant := case.twin(left_out):
+                return on_same_plant
             tables = enumerate([*scenario.faults, *scenario.sensors.faults])
             kept = [(i, t.model_dump(exclude_unset=True)) for i, t in tables if i not in left_out]
             changes = {"faults": [t for i, t in kept if i < len(scenario.faults)]}
@@ -134,7 +168,11 @@ class Batcher:
             plant = ThermalPlant(
                 parameters, ambient=scenario.ambient, initial_temperature=table.initial_temperature
             )
-            if case := _on_healthy_reference(scenario, plant, reference):
+            others = {k: v for k, v in values.items() if not k.startswith(_THERMAL_KEYS)}
+            key = reference, json.dumps(others)
+            if self._setting is None or self._setting[0] != key:
+                self._setting = key, _Setting(scenario, reference, parameters.grid)
+            if case := self._setting[1].case(scenario, plant):
                 return case
         reference = self._reference(values)
         if reference is None:
@@ -208,22 +246,6 @@ def _run_reference(scenario: Scenario) -> Reference | None:
     )
 
 
-def _on_healthy_reference(
-    scenario: Scenario, plant: ThermalPlant, reference: Reference
-) -> Case | None:
-    layout, parameters = reference.rig.layout, plant.parameters
-    faults = scenario_faults(scenario, layout.grid, parameters.grid)
-    solved = quick_plant.temperatures(
-        plant, faults, reference.time, reference.heat, scenario.ambient
-    )
-    if solved is None:
-        return None
-    sensors, peak = sensor_array(scenario, layout, parameters.grid), solved[1] - ZERO_CELSIUS
-    require(np.isfinite(peak), f"{scenario.source}: the run gave no finite temperature")
-    true = (sensors.weights @ solved[0].T).T
-    return Case(scenario, reference, sensors, true, known_faults(scenario, layout, faults), peak)
-
-
 def batch_size(reference: Reference) -> int:
     """As many runs as stay in the processor's cache."""
     return max(_BATCH_VALUES // reference.true.size, 1)
@@ -231,21 +253,49 @@ def batch_size(reference: Reference) -> int:
 
 def summaries(batch: list[tuple[Case, int]]) -> Iterator[dict[str, Any]]:
     """The part of `run`'s summary that rows need, for (case, seed) pairs of one reference."""
-    time = batch[0][0].reference.time
+    reference = batch[0][0].reference
+    time, runaway = reference.time, reference.runaway
+    changes, innovations = _respond(batch, len(time))
+    alarms = [_alarms(reference, *each) for each in zip(changes, innovations, strict=True)]
     runs_of = Counter(id(case) for case, _ in batch)
-    for (case, seed), change, innovations in zip(batch, *_respond(batch, len(time)), strict=True):
-        alarms, sensors = _alarms(case.reference, change, innovations), case.scenario.sensors
-        # Noise then adds the same to a run and its twin, so that seeds share their difference.
-        shares = runs_of[id(case)] > 2 and not (sensors.resolution_K or sensors.faults)
-        twin = partial(_twin_alarms, case, seed, innovations if shares else None)
-        runaway = case.reference.runaway
-        summary = scored(alarms, case.truths, case.scenario.output.grace_s, twin, runaway)
+    doubts: list[tuple[int, Case, int]] = []
+
+    def assumed_quiet(run: int, left_out: list[int], until: float) -> list[Alarm]:
+        case, key = batch[run][0], tuple(left_out)
+        twin, samples = _twin_until(case, key, until)
+        if runs_of[id(case)] < 3 or not _shows_quiet(
+            case, key, twin, innovations[run, :, :samples]
+        ):
+            doubts.append((run, twin, samples))
+        return []
+
+    def score(run: int, twin: Callable[..., list[Alarm]]) -> dict[str, Any]:
+        case = batch[run][0]
+        grace = case.scenario.output.grace_s
+        return scored(alarms[run], case.truths, grace, partial(twin, run), runaway)
+
+    def simulated(run: int, left_out: list[int], until: float) -> list[Alarm]:
+        twin, samples = _twin_until(batch[run][0], tuple(left_out), until)
+        change, own = _respond([(twin, batch[run][1])], samples)
+        return _alarms(twin.reference, change[0], own[0])
+
+    # Twins are nearly always quiet, and that is far quicker to check for many at once.
+    scores = [score(run, assumed_quiet) for run in range(len(batch))]
+    alike = [doubt for doubt in doubts if doubt[1].reference is reference]
+    again = {run for run, twin, _ in doubts if twin.reference is not reference}
+    if alike:
+        twins = [(twin, batch[run][1]) for run, twin, _ in alike]
+        found = _respond(twins, max(samples for *_, samples in alike))[1]
+        pairs = zip(alike, found, strict=True)
+        again |= {run for (run, _, n), own in pairs if not _is_quiet(reference, own[:, :n])}
+    for run, (case, _) in enumerate(batch):
+        summary = score(run, simulated) if run in again else scores[run]
         yield summary | {
             "duration_s": float(time[-1]),
-            "alarms": [alarm.as_json() for alarm in alarms],
+            "alarms": [alarm.as_json() for alarm in alarms[run]],
             "peak_temperature_C": case.peak,
             "warnings": [
-                *case.reference.warnings,
+                *reference.warnings,
                 *fault_warnings(case.truths, time[-1], case.peak, runaway is not None),
                 *case.warnings,
                 *false_alarm_warnings(case.scenario, summary),
@@ -253,22 +303,27 @@ def summaries(batch: list[tuple[Case, int]]) -> Iterator[dict[str, Any]]:
         }
 
 
-def _twin_alarms(
-    case: Case, seed: int, innovations: Array | None, left_out: list[int], until: float
-) -> list[Alarm]:
-    """The run's own `innovations` can show that its twin is quiet, which saves running it."""
-    twin = case.twin(key := tuple(left_out))
+def _twin_until(case: Case, left_out: tuple[int, ...], until: float) -> tuple[Case, int]:
+    twin = case.twin(left_out)
     assert twin is not None
-    samples = int(np.searchsorted(twin.reference.time, until)) + 1
-    if innovations is not None and twin.reference is case.reference:
-        if key not in case.twin_shifts:
-            _, both = _respond([(twin, 0), (case, 0)], len(case.true))
-            case.twin_shifts[key] = both[0] - both[1]
-        largest = np.abs(innovations[:, :samples] + case.twin_shifts[key][:, :samples]).max()
-        if largest + _ROUNDING_K < min(block.rule.threshold for block in case.reference.filters):
-            return []
-    changes, own = _respond([(twin, seed)], samples)
-    return _alarms(twin.reference, changes[0], own[0])
+    return twin, int(np.searchsorted(twin.reference.time, until)) + 1
+
+
+def _shows_quiet(case: Case, left_out: tuple[int, ...], twin: Case, innovations: Array) -> bool:
+    """Where noise adds the same to a run and its twin, all seeds share their difference."""
+    sensors = case.scenario.sensors
+    if sensors.resolution_K or sensors.faults or twin.reference is not case.reference:
+        return False
+    if left_out not in case.twin_shifts:
+        _, both = _respond([(twin, 0), (case, 0)], len(case.true))
+        case.twin_shifts[left_out] = both[0] - both[1]
+    shift = case.twin_shifts[left_out][:, : innovations.shape[1]]
+    return _is_quiet(case.reference, innovations + shift)
+
+
+def _is_quiet(reference: Reference, innovations: Array) -> bool:
+    lowest = min(block.rule.threshold for block in reference.filters)
+    return bool(np.abs(innovations).max() + _ROUNDING_K < lowest)
 
 
 def _respond(batch: list[tuple[Case, int]], samples: int) -> tuple[Array, Array]:
@@ -286,9 +341,9 @@ def _respond(batch: list[tuple[Case, int]], samples: int) -> tuple[Array, Array]
 
 
 def _alarms(reference: Reference, change: Array, innovations: Array) -> list[Alarm]:
-    thresholds = [block.rule.threshold for block in reference.filters]
-    if np.abs(innovations).max() <= min(thresholds):
+    if _is_quiet(reference, innovations):
         return []
+    thresholds = [block.rule.threshold for block in reference.filters]
     rows, decision = slice(len(change)), reference.decision
     time, margins = reference.time[rows], reference.margins[rows]
     decision.reset()

@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
+from hotzone.blocks.cell.grid import Grid
 from hotzone.blocks.cell.modes import exact_step
 from hotzone.blocks.cell.thermal import ThermalPlant
 from hotzone.blocks.core import TIME_TOLERANCE, Array
@@ -15,50 +17,67 @@ _MAX_FAULTS, _MAX_EDGES = 8, 8
 
 @dataclass(frozen=True)
 class _Edge:
-    """A change of a fault's watts between two samples."""
+    """A change of the faults' watts between two samples."""
 
     time: float
     step: int
-    push: Array
-    """What it adds to dz/dt."""
+    changes: Array
 
 
-def temperatures(
-    plant: ThermalPlant, faults: list[Fault], time: Array, heat: Array, ambient: float
-) -> tuple[Array, float] | None:
-    """The nodes at each sample, and the peak. None if the faults are too intricate for this.
+@dataclass(frozen=True)
+class Drive:
+    """The heat of a run, whatever the plant's thermal values."""
 
-    The result is the runner's: a step is cut at each fault edge, and inputs are read at each cut.
-    """
+    time: Array
+    places: Array
+    """Each fault's shares of the nodes."""
+    levels: Array
+    """Watts at each sample: the cell's own, then each fault's."""
+    varies: NDArray[np.bool_]
+    edges: list[_Edge]
+    inputs: Array
+    """Columns of the levels that vary, then a pulse for each edge."""
+
+
+def drive(faults: list[Fault], grid: Grid, time: Array, heat: Array) -> Drive | None:
+    """None if the faults are too intricate for this."""
     if len(faults) > _MAX_FAULTS or any(fault.kind != "heat" for fault in faults):
         return None
     cuts = between_samples([fault.waveform.breakpoints(0.0, time[-1]) for fault in faults], time)
     if len(cuts) > _MAX_EDGES:
         return None
-    modes, cell, dt = plant.modes, plant.parameters, float(time[1])
-    places = [
-        cell.grid.volume_shares if f.place is None else cell.grid.weights(f.place) for f in faults
-    ]
-    pushes = np.array([modes.per_watt, *(modes.to_modes(at) / cell.heat_capacity for at in places)])
+    places = [grid.volume_shares if f.place is None else grid.weights(f.place) for f in faults]
     levels = np.array([heat, *(fault.waveform(time) for fault in faults)])
-    steady = (ambient - plant.initial_temperature) * modes.rates * modes.uniform
     edges, pulses = [], np.zeros((len(cuts), len(time)))
     for index, cut in enumerate(cuts):
-        step = int(cut / dt)
+        step = int(cut / time[1])
         before = max(time[step], cuts[index - 1] if index else 0.0)
         changes = [np.diff(fault.waveform([before, cut]))[0] for fault in faults]
-        edges.append(_Edge(cut, step, changes @ pushes[1:]))
+        edges.append(_Edge(cut, step, np.array(changes)))
         pulses[index, step] = 1.0
-    gain = modes.discretise(dt)[1]
     varies = levels.min(axis=1) < levels.max(axis=1)
-    kicks = [*(gain * pushes[varies])]
-    kicks += [modes.discretise(time[edge.step + 1] - edge.time)[1] * edge.push for edge in edges]
-    nodes = plant.respond(
-        dt,
-        np.reshape(kicks, (-1, cell.grid.size)),
-        np.concatenate([levels[varies], pulses]).T,
-        gain * (steady + levels[~varies, 0] @ pushes[~varies]),
-    )
+    inputs = np.concatenate([levels[varies], pulses]).T
+    return Drive(time, np.reshape(places, (-1, grid.size)), levels, varies, edges, inputs)
+
+
+def temperatures(plant: ThermalPlant, heat: Drive, ambient: float) -> tuple[Array, float]:
+    """The nodes at each sample, and the peak.
+
+    The result is the runner's: a step is cut at each fault edge, and inputs are read at each cut.
+    """
+    time, levels, varies, edges = heat.time, heat.levels, heat.varies, heat.edges
+    modes, cell, dt = plant.modes, plant.parameters, float(time[1])
+    by_faults = modes.to_modes(heat.places) / cell.heat_capacity
+    pushes = np.concatenate([modes.per_watt[None], by_faults])
+    steady = (ambient - plant.initial_temperature) * modes.from_ambient
+    gain = modes.discretise(dt)[1]
+    kicks = [gain * pushes[varies]]
+    for edge in edges:
+        left = exact_step(modes.rates, time[edge.step + 1] - edge.time)[1]
+        kicks.append(left * (edge.changes[None] @ by_faults))
+    background = gain * (steady + levels[~varies, 0] @ pushes[~varies])
+    plant.reset()
+    nodes = plant.respond(dt, np.concatenate(kicks), heat.inputs, background)
     peak = float(nodes.max())
     for edge in edges:
         rise = (nodes[edge.step] - plant.initial_temperature) * cell.grid.volume_shares
@@ -66,7 +85,8 @@ def temperatures(
         amplitudes = decay * modes.to_modes(rise) + gain * (steady + levels[:, edge.step] @ pushes)
         for earlier in edges:
             if earlier.step == edge.step and earlier.time < edge.time:
-                amplitudes += exact_step(modes.rates, edge.time - earlier.time)[1] * earlier.push
+                since = exact_step(modes.rates, edge.time - earlier.time)[1]
+                amplitudes += since * (earlier.changes @ by_faults)
         peak = max(peak, plant.initial_temperature + float(modes.to_nodes(amplitudes).max()))
     return nodes, peak
 

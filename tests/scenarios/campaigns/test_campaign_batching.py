@@ -17,7 +17,12 @@ URBAN = {"load.profile": "urban", "cell.initial_soc": 0.8}
 BATCHED = {
     "noise": {"set": {"detector.threshold_K": 0.11}},
     "a twin that is not quiet": {
-        "set": {"detector.threshold_K": 0.12, "faults.1.power_W": 0.5, "sensors.lag_s": 1}
+        "set": {"detector.threshold_K": 0.1, "faults.1.power_W": 0.05, "sensors.lag_s": 1}
+    },
+    "twins of drawn plants": {
+        "set": {"detector.threshold_K": 0.1, "faults.2": {"node": 6, "power_W": 8, "start_s": 90}},
+        "sweep": {"faults.1.power_W": [0.5, 5]},
+        "random": {"plant.conductivity_W_mK": uniform(3.6, 8.4)},
     },
     "thermal values": {
         "set": URBAN,
