@@ -50,6 +50,15 @@ def probes_for(design: Design) -> Array:
     return read_only(design.causes[:, [design.wide, *chosen]].copy())
 
 
+@lru_cache(maxsize=8)
+def _hypotheses(design: Design, probed: bool) -> tuple[Array, NDArray[np.intp], Array]:
+    """Columns of causes; the indices of half a Gram matrix; its map to their information."""
+    causes = probes_for(design) if probed else design.causes
+    first, second = np.triu_indices(len(causes))
+    products = causes[first] * causes[second] * np.where(first == second, 1.0, 2.0)[:, None]
+    return causes, read_only(first * len(causes) + second), read_only(products)
+
+
 @cache
 def _slots_in_turn() -> NDArray[np.intp]:
     """The slot that each update's onset takes, in a cycle. Onsets thin out as they age."""
@@ -93,10 +102,15 @@ class Bank:
             "gram": np.zeros((banks, SLOTS, causes, causes)),
         }
 
-    def evidence(self, causes: Array) -> tuple[Array, Array]:
-        """The score and the information of these columns of causes, from each onset."""
-        weighed = self.gram.reshape(-1, len(causes)).dot(causes).reshape(SLOTS, *causes.shape)
-        return self.scores.dot(causes), np.einsum("sch,ch->sh", weighed, causes) + LARGEST_POWER**-2
+    def evidence(self) -> tuple[Array, Array]:
+        """The score and the information of every hypothesis, from each onset."""
+        return self.scores.dot(self.design.causes), self._information(probed=False)
+
+    def _information(self, probed: bool) -> Array:
+        _, half, products = _hypotheses(self.design, probed)
+        information: Array = self.gram.reshape(SLOTS, -1).take(half, axis=1).dot(products)
+        information += LARGEST_POWER**-2
+        return information
 
     def effects(self, stretch: Stretch) -> Array:
         """Of each onset and cause, over the stretch."""
@@ -126,18 +140,20 @@ class Bank:
         effects[rows:, slots] = last.take(starts - count, axis=1) - learned
         self.forget(slots)
 
-    def scan(self, seen: Array, white: Array, holders: Holders, probes: Array) -> Array:
+    def scan(self, seen: Array, white: Array, holders: Holders, *, probed: bool) -> Array:
         """The strongest evidence after each update, in standard deviations: of any probe; of heat.
 
         `seen` holds the whitened innovations from the bank's onsets, then from the stretch's.
+        Unless it is `probed`, every hypothesis is a probe.
         """
+        probes = _hypotheses(self.design, probed)[0]
         (count, sensors), (causes, columns) = white.shape, probes.shape
         so_far = _SO_FAR[:count, :count].repeat(sensors, axis=1)
         scores = (so_far * white.ravel()).dot(seen.reshape(white.size, -1))
         scores[:, : self.scores.size] += self.scores.ravel()
         squares = seen.reshape(-1, causes).dot(probes).reshape(white.size, -1)
         information = so_far.dot(np.square(squares, out=squares))
-        information[:, : SLOTS * columns] += self.evidence(probes)[1].ravel()
+        information[:, : SLOTS * columns] += self._information(probed).ravel()
         information[:, SLOTS * columns :] += LARGEST_POWER**-2
         held = np.where(holders < 0, np.arange(SLOTS)[:, None], SLOTS + holders)
         held = (held + (SLOTS + count) * np.arange(count)).ravel()

@@ -106,7 +106,7 @@ class Locator:
     def refit(self, free: Array) -> float:
         """Find the best explanation in the zones that are `free`. Returns its strength, squared."""
         self._fits, design = [], self.design
-        self._score, self._information = self.bank.evidence(design.causes[:, : design.sources])
+        self._score, self._information = (x[:, : design.sources] for x in self.bank.evidence())
         for source in range(self.count):
             other = int(self.columns[1 - source]) if self.count == 2 else -1
             self._fits.append(fit := self._fit(free, other))
@@ -120,37 +120,51 @@ class Locator:
 
     def _fit(self, free: Array, other: int) -> Fit:
         design, score, information = self.design, self._score, self._information
-        allowed = free[design.classes] > 0
         if other < 0:
             sizes = score / information
-            return Fit(np.where(allowed & (sizes > 0), score * sizes, -1.0), sizes, 0 * sizes)
-        allowed &= (design.classes != design.classes[other]) & (design.classes < design.sensors)
+            possible = (free[design.classes] > 0) & (sizes > 0)
+            return Fit(np.where(possible, score * sizes, -1.0), sizes, 0 * sizes)
+        columns, some = self._fit_beside(free, other)
+        fit = Fit(np.full(score.shape, -1.0), np.zeros(score.shape), np.zeros(score.shape))
+        for whole, part in zip(fit, some, strict=True):
+            whole[:, columns] = part
+        return fit
+
+    def _fit_beside(self, free: Array, other: int) -> tuple[NDArray[np.intp], Fit]:
+        """The sources that may pair with the `other`, and the fit of those alone."""
+        design, classes = self.design, self.design.classes
+        allowed = (free[classes] > 0) & (classes != classes[other]) & (classes < design.sensors)
         allowed &= design.lasting == design.lasting[other]
-        allowed &= np.abs(design.felt - design.felt[:, [other]]).sum(axis=0) > APART
-        other_score, other_information = score[:, [other]], information[:, [other]]
-        cross = (self.bank.gram @ design.causes[:, other]).dot(design.causes)[:, : design.sources]
+        allowed &= np.abs(design.felt - design.felt[:, other, None]).sum(axis=0) > APART
+        columns = np.flatnonzero(allowed)
+        score, information = self._score[:, columns], self._information[:, columns]
+        other_score = self._score[:, other, None]
+        other_information = self._information[:, other, None]
+        cross = (self.bank.gram @ design.causes[:, other]).dot(design.causes[:, columns])
         left = score - cross * other_score / other_information
         sizes = left / np.maximum(information - cross**2 / other_information, 1e-9 * information)
         other_sizes = (other_score - cross * sizes) / other_information
         squared = left * sizes + other_score**2 / other_information
-        possible = allowed & (sizes > 0) & (other_sizes > 0)
-        return Fit(np.where(possible, squared, -1.0), sizes, other_sizes)
+        possible = (sizes > 0) & (other_sizes > 0)
+        return columns, Fit(np.where(possible, squared, -1.0), sizes, other_sizes)
 
     def split(self, free: Array, single: float, needed: float) -> bool:
         """Turn to the best pair, if it beats the `single` source's strength by what is `needed`."""
         design, top, pair = self.design, single + needed, None
         zones = np.flatnonzero(free[: design.sensors]) - design.sensors
         bursts = () if self.is_newborn else zones + design.sources
-        fit_beside = cache(partial(self._fit, free))  # the searches soon meet the same places
+        fit_beside = cache(
+            partial(self._fit_beside, free)
+        )  # the searches soon meet the same places
         for start in (*(zones + design.wide), *bursts):
             other, column = -1, int(start)
             handicap = 0.0 if design.lasting[start] else BURSTS_HANDICAP
             for _ in range(4):
-                fit = fit_beside(column)
-                slot, found = best_of(fit.squared)
-                if fit.squared[slot, found] < 0:
+                columns, fit = fit_beside(column)
+                if fit.squared.max(initial=-1.0) < 0:
                     break
-                other, column = column, found
+                slot, found = best_of(fit.squared)
+                other, column = column, int(columns[found])
                 strength = fit.squared[slot, found] - handicap * tempering(fit.squared[slot, found])
                 sizes = fit.sizes[slot, found], fit.other_sizes[slot, found]
                 if strength > top and min(sizes) > LEAST_PARTNER * max(sizes):

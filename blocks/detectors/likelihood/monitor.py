@@ -6,14 +6,7 @@ import numpy as np
 
 from hotzone.blocks.cell.modes import exact_step
 from hotzone.blocks.core import Array, State
-from hotzone.blocks.detectors.likelihood.bank import (
-    SLOTS,
-    Bank,
-    best_of,
-    holders_for,
-    probes_for,
-    tempering,
-)
+from hotzone.blocks.detectors.likelihood.bank import SLOTS, Bank, best_of, holders_for, tempering
 from hotzone.blocks.detectors.likelihood.design import Design
 from hotzone.blocks.detectors.likelihood.filter import STRETCH, HealthyFilter, Updates
 from hotzone.blocks.detectors.likelihood.health import (
@@ -162,9 +155,9 @@ class Monitor:
             effects, begun = search.effects(stretch), search.begun(stretch)
             holders = holders_for(int(state["updates"]), count, kept)
             seen = np.concatenate([effects[: white.size], begun], axis=1)
-            extremes, statistics = search.scan(seen, white, holders, probes_for(design))
+            extremes, statistics = search.scan(seen, white, holders, probed=True)
             if (notable := extremes > NOTABLE * self.threshold).any():
-                exact = search.scan(seen, white, holders, design.causes)
+                exact = search.scan(seen, white, holders, probed=False)
                 extremes, statistics = np.where(notable, exact, (extremes, statistics))
             if not (crossed := extremes[:-1] >= self.threshold).any():
                 break
@@ -268,7 +261,7 @@ class Monitor:
         state["waiting"] += 1
         limit = max(round(PATIENCE / design.period), 2)
         jumps = slice(design.sources, design.sources + design.sensors)
-        score, information = search.evidence(design.causes)
+        score, information = search.evidence()
         squared, sizes = score**2 / information, score / information
         slot, k = best_of(squared[:, jumps])
         state["kept_slot"][...] = slot
