@@ -87,7 +87,7 @@ class Case:
     warnings: Sequence[str] = ()
     """Those on the scenario's own keys."""
     twin: Callable[[tuple[int, ...]], "Case | None"] = lambda left_out: None
-    """The same without some faults."""
+    """The same without some faults, as far as its alarms go."""
     twin_shifts: dict[tuple[int, ...], Array] = field(default_factory=dict)
     """What leaving them out adds to the innovations, where that holds for every seed."""
 
@@ -102,23 +102,28 @@ class _Setting:
         self._sensors = sensor_array(scenario, layout, grid)
         self._drives: dict[tuple[int, ...], quick_plant.Drive | None] = {}
 
-    def case(
-        self, scenario: Scenario, plant: ThermalPlant, left_out: tuple[int, ...] = ()
-    ) -> Case | None:
-        """None if the faults are too intricate, or if one of a sensor is to be left out."""
-        reference, sensors = self._reference, self._sensors
-        if left_out not in self._drives:
-            if any(index >= len(self._faults) for index in left_out):
-                return None
-            kept = [fault for index, fault in enumerate(self._faults) if index not in left_out]
-            drive = quick_plant.drive(kept, self._grid, reference.time, reference.heat)
-            self._drives[left_out] = drive
-        if (drive := self._drives[left_out]) is None:
+    def case(self, scenario: Scenario, plant: ThermalPlant) -> Case | None:
+        """None if the faults are too intricate."""
+        if (drive := self._drive(())) is None:
             return None
-        nodes, peak = quick_plant.temperatures(plant, drive, scenario.ambient)
+        nodes, peak = quick_plant.temperatures(plant, drive, ambient := scenario.ambient)
         require(math.isfinite(peak), f"{scenario.source}: the run gave no finite temperature")
-        true, twin = (sensors.weights @ nodes.T).T, partial(self.case, scenario, plant)
-        return Case(scenario, reference, sensors, true, self._truths, peak - ZERO_CELSIUS, (), twin)
+        weights, shared = self._sensors.weights, (scenario, self._reference, self._sensors)
+
+        def twin(left_out: tuple[int, ...]) -> Case | None:
+            if max(left_out) >= len(self._faults) or (rest := self._drive(left_out)) is None:
+                return None
+            true = quick_plant.under_sensors(plant, rest, ambient, weights)
+            return Case(*shared, true, [], math.nan)
+
+        return Case(*shared, (weights @ nodes.T).T, self._truths, peak - ZERO_CELSIUS, twin=twin)
+
+    def _drive(self, left_out: tuple[int, ...]) -> quick_plant.Drive | None:
+        if left_out not in self._drives:
+            kept = [fault for index, fault in enumerate(self._faults) if index not in left_out]
+            time, heat = self._reference.time, self._reference.heat
+            self._drives[left_out] = quick_plant.drive(kept, self._grid, time, heat)
+        return self._drives[left_out]
 
 
 class Batcher:

@@ -6,13 +6,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hotzone.blocks.cell.grid import Grid
-from hotzone.blocks.cell.modes import exact_step
+from hotzone.blocks.cell.modes import Modes, exact_step
 from hotzone.blocks.cell.thermal import ThermalPlant
 from hotzone.blocks.core import TIME_TOLERANCE, Array
+from hotzone.blocks.recurrence import ModalSystem
 from hotzone.blocks.sources.faults import Fault
 
 MAX_NODES = 64
 _MAX_FAULTS, _MAX_EDGES = 8, 8
+_SENSOR_STRIDE = 48
 
 
 @dataclass(frozen=True)
@@ -65,19 +67,11 @@ def temperatures(plant: ThermalPlant, heat: Drive, ambient: float) -> tuple[Arra
 
     The result is the runner's: a step is cut at each fault edge, and inputs are read at each cut.
     """
-    time, levels, varies, edges = heat.time, heat.levels, heat.varies, heat.edges
-    modes, cell, dt = plant.modes, plant.parameters, float(time[1])
-    by_faults = modes.to_modes(heat.places) / cell.heat_capacity
-    pushes = np.concatenate([modes.per_watt[None], by_faults])
-    steady = (ambient - plant.initial_temperature) * modes.from_ambient
-    gain = modes.discretise(dt)[1]
-    kicks = [gain * pushes[varies]]
-    for edge in edges:
-        left = exact_step(modes.rates, time[edge.step + 1] - edge.time)[1]
-        kicks.append(left * (edge.changes[None] @ by_faults))
-    background = gain * (steady + levels[~varies, 0] @ pushes[~varies])
-    plant.reset()
-    nodes = plant.respond(dt, np.concatenate(kicks), heat.inputs, background)
+    time, levels, edges = heat.time, heat.levels, heat.edges
+    modes, cell = plant.modes, plant.parameters
+    pushes, steady = _pushes(plant, heat, ambient)
+    kicks, background = _kicks(modes, heat, pushes, steady)
+    nodes = plant.respond(float(time[1]), kicks, heat.inputs, background)
     peak = float(nodes.max())
     for edge in edges:
         rise = (nodes[edge.step] - plant.initial_temperature) * cell.grid.volume_shares
@@ -86,9 +80,41 @@ def temperatures(plant: ThermalPlant, heat: Drive, ambient: float) -> tuple[Arra
         for earlier in edges:
             if earlier.step == edge.step and earlier.time < edge.time:
                 since = exact_step(modes.rates, edge.time - earlier.time)[1]
-                amplitudes += since * (earlier.changes @ by_faults)
+                amplitudes += since * (earlier.changes @ pushes[1:])
         peak = max(peak, plant.initial_temperature + float(modes.to_nodes(amplitudes).max()))
     return nodes, peak
+
+
+def under_sensors(plant: ThermalPlant, heat: Drive, ambient: float, weights: Array) -> Array:
+    """The temperatures at these weights of the nodes alone, which is quicker."""
+    modes, sensors = plant.modes, len(weights)
+    kicks, background = _kicks(modes, heat, *_pushes(plant, heat, ambient))
+    system = ModalSystem(
+        np.diag(modes.discretise(float(heat.time[1]))[0]),
+        kicks.T,
+        modes.to_modes(weights),
+        np.zeros((sensors, len(kicks))),
+        stride=_SENSOR_STRIDE,
+        constant=(background, np.full(sensors, plant.initial_temperature)),
+    )
+    return system.run(np.zeros(len(background)), heat.inputs)[0]
+
+
+def _pushes(plant: ThermalPlant, heat: Drive, ambient: float) -> tuple[Array, Array]:
+    """What a watt of each level adds to dz/dt, and what the ambient does."""
+    modes = plant.modes
+    pushes = np.concatenate([modes.per_watt[None], modes.to_modes(heat.places) * modes.per_joule])
+    return pushes, (ambient - plant.initial_temperature) * modes.from_ambient
+
+
+def _kicks(modes: Modes, heat: Drive, pushes: Array, steady: Array) -> tuple[Array, Array]:
+    """What a step adds to the modes for a unit of each input, and besides."""
+    gain, varies = modes.discretise(float(heat.time[1]))[1], heat.varies
+    kicks = [gain * pushes[varies]]
+    for edge in heat.edges:
+        left = exact_step(modes.rates, heat.time[edge.step + 1] - edge.time)[1]
+        kicks.append(left * (edge.changes[None] @ pushes[1:]))
+    return np.concatenate(kicks), gain * (steady + heat.levels[~varies, 0] @ pushes[~varies])
 
 
 def between_samples(breakpoints: list[Array], time: Array) -> list[float]:
