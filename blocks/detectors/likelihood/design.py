@@ -218,7 +218,7 @@ class Design:
     def _add_filter(self, layout: SensorLayout, doubt: Uncertainty, neighbours: bool) -> None:
         plate, sensors, modes = self.plate, self.sensors, self.modes
         memories, tables = zip(*self._drivers(layout, doubt, neighbours), strict=True)
-        self.first_offset, self.first_wander = modes, modes + sensors
+        self.first_wander = modes + sensors
         self.first_rounding = modes + 2 * sensors
         self.first_lag, self.first_driver = modes + 3 * sensors, modes + 5 * sensors
         self.first_power = self.first_driver + len(tables)

@@ -20,8 +20,10 @@ FIRST_STEPS, REMEMBERED_STEPS = 0.1, 3.0
 """In units of 1C: the step that the first guess of the resistance is worth, and the memory."""
 LEAST_RESISTANCE, LEAST_SOC_DOUBT = 0.03, 0.005
 """A part of the first guess, and a state of charge."""
-NEARBY = (-1.0, -0.5, 0.5, 1.0)
-"""Standard deviations of the state of charge, at which the slope is looked up as well."""
+NEARBY = (-1.0, -0.5, 0.0, 0.5, 1.0)
+"""Standard deviations of the state of charge, at which the slope is looked up."""
+USUAL_BEND = 0.2
+"""The slope may differ there by this part of its least, which the filters allow for anyway."""
 IDLE_RATE, IDLE_TIME = 0.02, 300.0
 """The pack is idle once it has delivered under this C-rate for so many seconds."""
 
@@ -87,5 +89,6 @@ def follow(state: State, groups: Groups, window: Window) -> Typical:
         duty[0] = window.time
     ocv, slope = float(np.interp(soc, socs, volts)), float(np.interp(soc, socs, slopes))
     nearby = np.interp([soc + part * variance**0.5 for part in NEARBY], socs, slopes).tolist()
-    travel, spread = abs(soc - before) if elapsed else 0.0, max(abs(s - slope) for s in nearby)
+    spread = max(max(abs(other - slope) for other in nearby) - USUAL_BEND * min(nearby), 0.0)
+    travel = abs(soc - before) if elapsed else 0.0
     return Typical(soc, ocv, slope, resistance, elapsed, travel, spread)

@@ -16,6 +16,7 @@ static const double LAGS[2] = {30, 400};
 #define REMEMBERED_STEPS 3.0
 #define LEAST_RESISTANCE 0.03
 #define LEAST_SOC_DOUBT 0.005
+#define USUAL_BEND 0.2
 #define IDLE_TIME 300.0
 #define OUTLIER 5.0
 #define LEAST_SHIFT 3e-3
@@ -106,11 +107,12 @@ static void follow_typical(Watch *w, Window *window) {
     window->travel = elapsed ? fabs(soc - c->soc) : 0;
     window->ocv = look_up(w, soc, w->socs, w->volts), window->slope = look_up(w, soc, w->socs, w->slopes);
     c->time = time, c->discharged = mean[MEAN_DRAWN], c->soc = soc, c->soc_variance = variance * (1 - gain);
-    window->slope_spread = 0;
+    double spread = 0, least = INFINITY;
     for (int half = -2; half <= 2; half++) {
         double nearby = look_up(w, soc + half * sqrt(c->soc_variance) / 2, w->socs, w->slopes);
-        window->slope_spread = fmax(window->slope_spread, fabs(nearby - window->slope));
+        spread = fmax(spread, fabs(nearby - window->slope)), least = fmin(least, nearby);
     }
+    window->slope_spread = fmax(spread - USUAL_BEND * least, 0);
     if (window->after_gap || time - c->last_delivered > IDLE_TIME) c->last_idle = time;
     if (mean[MEAN_CURRENT] > IDLE_RATE * one_c) c->last_delivered = time;
 }
