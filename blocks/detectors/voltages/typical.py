@@ -77,7 +77,9 @@ def follow(state: State, groups: Groups, window: Window) -> Typical:
     ocv, doubt = window.voltage + drop, OCV_DOUBT + abs(drop) / 2
     low, seen, high = np.interp((ocv - doubt, ocv, ocv + doubt), volts, socs).tolist()
     repeats = 1.0 if window.after_gap else max(OCV_MEMORY / max(elapsed, 1.0), 1.0)
-    gain = variance / (variance + repeats * max((high - low) / 2, LEAST_SOC_DOUBT) ** 2)
+    # Where the curve was not measured, the voltage tells the less the further out it is.
+    beyond = max(groups.known_soc[0] - seen, seen - groups.known_soc[1])
+    gain = variance / (variance + repeats * max((high - low) / 2, beyond, LEAST_SOC_DOUBT) ** 2)
     soc = min(max(soc + gain * (seen - soc), 0.0), 1.0)
     variance *= 1 - gain
     state["typical"][:] = window.time, window.discharged, soc, variance

@@ -102,8 +102,9 @@ static void follow_typical(Watch *w, Window *window) {
     double ocv = mean[MEAN_VOLTAGE] + drop, doubt = OCV_DOUBT + fabs(drop) / 2;
     double width = look_up(w, ocv + doubt, w->volts, w->socs) - look_up(w, ocv - doubt, w->volts, w->socs);
     double repeats = window->after_gap ? 1 : fmax(OCV_MEMORY / fmax(elapsed, 1), 1);
-    double gain = variance / (variance + repeats * square(fmax(width / 2, LEAST_SOC_DOUBT)));
-    soc = window->soc = fmin(fmax(soc + gain * (look_up(w, ocv, w->volts, w->socs) - soc), 0), 1);
+    double seen = look_up(w, ocv, w->volts, w->socs), beyond = fmax(w->known_soc[0] - seen, seen - w->known_soc[1]);
+    double gain = variance / (variance + repeats * square(fmax(fmax(width / 2, beyond), LEAST_SOC_DOUBT)));
+    soc = window->soc = fmin(fmax(soc + gain * (seen - soc), 0), 1);
     window->travel = elapsed ? fabs(soc - c->soc) : 0;
     window->ocv = look_up(w, soc, w->socs, w->volts), window->slope = look_up(w, soc, w->socs, w->slopes);
     c->time = time, c->discharged = mean[MEAN_DRAWN], c->soc = soc, c->soc_variance = variance * (1 - gain);
