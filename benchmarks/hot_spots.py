@@ -66,7 +66,9 @@ def heater(data, first_seed=FIRST_SEED, layouts=30, kinds=KINDS, cell=real_fault
             f"no zone alarms twice in {once.sum():.0f}; {early.sum():.0f} alarms before the heat"
         )
         is_met &= not early.any()
-        if kind == "likelihood":  # the zone filters name zones, and no place
+        if kind != "likelihood":
+            print("  they name zones and no place, so the targets here are not applied to them")
+        else:
             print(
                 f"  both intervals hold the place in {held.sum():.0f}; "
                 f"the wider is a median {np.median(widths):.0f} mm long; "
