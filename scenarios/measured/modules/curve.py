@@ -68,7 +68,7 @@ def fit_typical(prior: Groups, runs: Sequence[ModuleRows]) -> TypicalGroup:
         bending = np.diff(np.eye(size), 2, axis=0) * _BENDING * np.sqrt(len(soc) / size)
         # A light pull towards the guess settles resistances that the current does not show.
         pull = 1e-3 / prior.resistance
-        penalty = sparse.block_diag([bending.T @ bending, pull**2 * np.eye(3)])
+        penalty = sparse.block_diag([bending.T @ bending, pull**2 * sparse.eye_array(3)])
         design = sparse.hstack([basis, sparse.csr_array(-currents)], format="csr")
         target = np.concatenate([np.zeros(size), pull**2 * guess])
         solved = _solve(design, voltage, weights, penalty, target)
