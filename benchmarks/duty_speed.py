@@ -7,13 +7,12 @@ import os
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import sys
-import time
 from functools import partial
 
 import control
 import numpy as np
 from peer_system import SAMPLE_TIME, discrete_system, filter_gains
-from single_cell import peer_inputs
+from single_cell import peer_inputs, timed
 
 from hotzone.scenarios import load, run
 
@@ -45,9 +44,7 @@ def least_seconds(jobs):
     seconds = dict.fromkeys(jobs, np.inf)
     for _ in range(ROUNDS):
         for name, job in jobs.items():
-            started = time.process_time()
-            job()
-            seconds[name] = min(seconds[name], time.process_time() - started)
+            seconds[name] = min(seconds[name], timed(job)[0])
     return seconds
 
 

@@ -20,6 +20,7 @@ from hotzone.scenarios.formats.documents import dump_toml
 ROOT = Path(__file__).resolve().parent.parent
 sys.path.insert(0, str(ROOT / "tests" / "support"))
 import cars  # noqa: E402
+import leaf_modules  # noqa: E402
 import measured  # noqa: E402
 from watching import MEASURED, largest_shift, rows_of, sheet, told_alarms, watched  # noqa: E402
 
@@ -80,7 +81,7 @@ def indentations(data, folder):
 
 def leaf_module(data, folder):
     """Bitrode's own text. From 1,500 s group 3 falls as by a short, and its probe warms."""
-    healthy, faulty = (data / "module" / f"module123-irdischarge-65ah-{r}_0c.csv" for r in "21")
+    healthy, faulty = (leaf_modules.log_file(data, rate) for rate in ("2C", "1C"))
     lines = faulty.read_text().splitlines()
     first = next(n for n, line in enumerate(lines) if line.startswith("Total Time"))
     rows = [dict(zip(lines[first].split(","), line.split(","), strict=False)) for line in lines]
@@ -92,10 +93,9 @@ def leaf_module(data, folder):
         row["Temperature A2"] = f"{float(row['Temperature A2']) + rise:g}"
     text = "\n".join([*lines[: first + 1], *(",".join(row.values()) for row in rows), ""]).encode()
     (log := folder / "module.csv").write_bytes(text)
-    sensors = {"positions_mm": [measured.CENTRE], "cells": [2, 6, 10], "resolution_K": 0.5}
     for kind in KINDS:
-        tables = {"cell": measured.LEAF_CELL, "pack": {"series": 6, "parallel": 2}}
-        setup = fit(load(tables | {"sensors": sensors, "detector": {"kind": kind}}), healthy).setup
+        changes = {"sensors.resolution_K": leaf_modules.STEP_K, "detector.kind": kind}
+        setup = fit(load(leaf_modules.SETUP, changes), healthy).setup
         yield f"Leaf module, {kind}", setup, diagnose(setup, log).summary["alarms"], rows, text
 
 

@@ -7,13 +7,13 @@ from hotzone.scenarios.measured.diagnosis.start import started
 from hotzone.scenarios.runs.assembly import assemble
 
 
-def rise_per_watt(setup, position_mm, dt, within_s):
+def rise_per_watt(setup, position_mm, dt, within_s, more=()):
     """At each sensor, from a simulated plant with the setup's values on a finer grid."""
     changes = {"duration_s": within_s, "sample_time_s": dt, "load.current_A": 0, "log": None}
     changes |= {"plant.grid": [19, 25], "detector.kind": "zone-filters"}
     changes |= {"sensors.noise_std_K": 0, "sensors.resolution_K": 0}
     changes["faults"] = [{"position_mm": position_mm, "power_W": 1.0}]
-    signals = run(load(setup, changes)).signals
+    signals = run(load(setup, changes | dict(more))).signals
     reading = np.column_stack([v for key, v in signals.items() if key.startswith("sensor_")])
     return reading - reading[0]
 

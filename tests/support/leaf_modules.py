@@ -3,10 +3,10 @@
 Oak Ridge National Laboratory, github.com/batterysim/equiv-circ-model (MIT licence).
 """
 
+import injection
 import numpy as np
 from measured import LEAF_CELL
 
-from hotzone.scenarios import load, run
 from hotzone.scenarios.measured.reading import read_run
 from hotzone.scenarios.measured.stacks.common import chunks, started_pack
 from hotzone.scenarios.runs.assembly import assemble
@@ -27,14 +27,9 @@ def log_file(data, rate):
 
 def rise_per_watt(setup, cell, position_mm, dt):
     """At each sensor, from a simulated pack with the setup's values on a finer grid."""
-    changes = {"duration_s": WITHIN_S // dt * dt, "sample_time_s": dt, "log": None}
-    changes |= {"load.current_A": 0, "plant.grid": [13, 17], "detector.kind": "zone-filters"}
-    changes |= {"pack.capacity_factors": None, "pack.resistance_factors": None, "voltages": None}
-    changes |= {"sensors.noise_std_K": 0, "sensors.resolution_K": 0}
-    changes["faults"] = [{"cell": cell, "position_mm": position_mm, "power_W": 1.0}]
-    signals = run(load(setup, changes)).signals
-    reading = np.column_stack([signals[f"sensor_{n}_C"] for n in (1, 2, 3)])
-    return reading - reading[0]
+    more = {"plant.grid": [13, 17], "faults.1.cell": cell, "voltages": None}
+    more |= {"pack.capacity_factors": None, "pack.resistance_factors": None}
+    return injection.rise_per_watt(setup, position_mm, dt, WITHIN_S // dt * dt, more)
 
 
 def weakest_added(setup, file, places):
