@@ -14,7 +14,7 @@ from hotzone.scenarios.logs.quality import count_of
 from hotzone.scenarios.logs.rows import Rows
 from hotzone.scenarios.logs.vocabulary import Quantity
 
-_OURS = {"temperature": "C", "current": "A", "voltage": "V", "power": "W"}
+OUR_UNITS = {"temperature": "C", "current": "A", "voltage": "V", "power": "W"}
 _MOST_NAMED = 3
 """Of the columns of one flaw, so that a car's hundred don't each get a warning."""
 
@@ -96,9 +96,9 @@ class Channels:
 
     def _unit(self, column: int, quantity: Quantity, values: Array) -> str:
         heading, key = self.columns.headings[column], f"{quantity}_unit"
-        if stated := getattr(self.keys, key):
-            return str(stated)
-        stated = heading.unit if heading.quantity == quantity else None
+        stated = self.columns.stated_unit(column, quantity)
+        if stated and getattr(self.keys, key):
+            return stated
         other = heading.foreign_unit or (None if stated else heading.unit)
         label = self.columns.label(column)
         require(not other, f'{label} is in "{other}", which is no unit of {quantity}: set {key}')
@@ -150,8 +150,8 @@ class Channels:
                 return "mA", "milliamperes"
             if stated == "mA" and lasting >= 1e5:
                 return "mA", "milliamperes"
-            if stated in (None, "A") and lasting >= (
-                1e3 if stated else 100 if self.one_cell else 500
-            ):
+            if stated == "A" and lasting >= 1e3:
                 return "A", "amperes"
-        return stated or _OURS[quantity], None
+            if not stated and lasting >= (100 if self.one_cell else 500):
+                return "A", "amperes"
+        return stated or OUR_UNITS[quantity], None

@@ -12,6 +12,7 @@ from hotzone.scenarios.formats.log_table import LogTable
 from hotzone.scenarios.logs.layout import Layout
 from hotzone.scenarios.logs.names import known_unit, read_heading, read_headings
 from hotzone.scenarios.logs.numbers import NumberReader
+from hotzone.scenarios.logs.vocabulary import Quantity
 
 SAMPLE_ROWS = 200
 
@@ -50,6 +51,12 @@ class Columns:
             return self.label(columns[0])
         shown = ", ".join(self.label(column).removeprefix("column ") for column in columns[:6])
         return f"columns {shown}" + f" and {len(columns) - 6} more" * (len(columns) > 6)
+
+    def stated_unit(self, column: int, quantity: Quantity) -> str | None:
+        """That of the table's key, or else of the heading."""
+        heading = self.headings[column]
+        headed = heading.unit if heading.quantity == quantity else None
+        return getattr(self.keys, f"{quantity}_unit") or headed
 
     def sample(self, column: int) -> list[str]:
         return [row[column] for row in self.layout.sample[:SAMPLE_ROWS]]

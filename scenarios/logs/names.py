@@ -130,9 +130,8 @@ def _role(words: str, quantity: Quantity | None) -> tuple[Role | None, int]:
             ranks += [0] * bool(quantity and re.fullmatch(SUBJECTS[role], words))
             if ranks or (quantity == role and (role not in ("time", "power") or not words)):
                 # A bare "Volts" comes before a "Bus Volts".
-                return role, min(
-                    ranks, default=len(patterns) + bool(words)
-                ) + _LAST_RANK * summed_up
+                rank = min(ranks, default=len(patterns) + bool(words))
+                return role, rank + _LAST_RANK * summed_up
     if quantity not in (None, "temperature") or says("not_degrees"):
         return None, 0
     if says("ambient"):

@@ -229,11 +229,9 @@ class _Reading:
 
     def _check_by_charge(self, rows: Rows, label: str) -> bool:
         """Mend the clock where a count of ampere-hours shows its unit. False if none does."""
-        if self.current not in rows.values:
+        if self.current is None or self.current not in rows.values:
             return False
-        assert self.current is not None
-        unit = self.columns.keys.current_unit or self.columns.headings[self.current].unit
-        if unit not in SCALES:
+        if not (unit := self.columns.stated_unit(self.current, "current")):
             return False
         amperes = rows.values[self.current] * SCALES[unit]
         found = Counters(self.table, self.columns, rows.numbers).tick(rows.time, amperes)

@@ -153,9 +153,8 @@ class Locator:
         design, top, pair = self.design, single + needed, None
         zones = np.flatnonzero(free[: design.sensors]) - design.sensors
         bursts = () if self.is_newborn else zones + design.sources
-        fit_beside = cache(
-            partial(self._fit_beside, free)
-        )  # the searches soon meet the same places
+        # The searches soon meet the same places.
+        fit_beside = cache(partial(self._fit_beside, free))
         for start in (*(zones + design.wide), *bursts):
             other, column = -1, int(start)
             handicap = 0.0 if design.lasting[start] else BURSTS_HANDICAP

@@ -13,7 +13,7 @@ from hotzone.blocks.checks import require
 from hotzone.blocks.core import Array
 from hotzone.scenarios.formats.log_table import LogTable
 from hotzone.scenarios.logs import wild
-from hotzone.scenarios.logs.channels import Channel, in_our_units
+from hotzone.scenarios.logs.channels import OUR_UNITS, Channel, in_our_units
 from hotzone.scenarios.logs.columns import Columns
 from hotzone.scenarios.logs.current import directions
 from hotzone.scenarios.logs.delimited import frame_of
@@ -35,7 +35,7 @@ _QUANTITIES: dict[str, Any] = {
     **dict.fromkeys(("ambient", "temperatures"), "temperature"),
     **{load: load for load in ("current", "power")},
 }
-Signals: TypeAlias = dict[int, tuple[str, str]]
+ColumnUses: TypeAlias = dict[int, tuple[str, str]]
 """For each column that is used: the field of the log that it fills, and its unit."""
 
 
@@ -43,7 +43,7 @@ Signals: TypeAlias = dict[int, tuple[str, str]]
 class Form:
     """How the rows are read, as the first of them have shown."""
 
-    signals: Signals = field(default_factory=dict)
+    signals: ColumnUses = field(default_factory=dict)
     current_positive: str | None = None
     since_previous_row: bool = False
     is_merged: bool = False
@@ -167,7 +167,7 @@ class Window:
     def _is_empty(self, column: int) -> bool:
         return bool(np.isnan(self.arrivals.numbers(self.latest.cells, column)).all())
 
-    def _with_late(self, signals: Signals, sensors: int) -> Signals:
+    def _with_late(self, signals: ColumnUses, sensors: int) -> ColumnUses:
         """A file's empty columns are dropped, but these may yet be filled."""
         roles = self.roles
         for column, name in ((roles.voltage, "voltage"), (roles.ambient, "ambient")):
@@ -181,10 +181,8 @@ class Window:
 
     def _unit(self, column: int, name: str) -> str:
         """Of a column that is still empty."""
-        quantity, heading = _QUANTITIES[name], self.columns.headings[column]
-        headed = heading.unit if heading.quantity == quantity else None
-        usual = "C" if quantity == "temperature" else "V"
-        return str(getattr(self.keys, f"{quantity}_unit") or headed or usual)
+        quantity = _QUANTITIES[name]
+        return self.columns.stated_unit(column, quantity) or OUR_UNITS[quantity]
 
     def _rows(self) -> Rows:
         form, cells, time = self.form, self.latest.cells, np.array(self.latest.time)

@@ -15,9 +15,7 @@ _LEAST_S = 10.0
 """A briefer excursion makes too little heat to matter."""
 
 
-def outside_fit(
-    setup: Scenario, run: Measurements, rows: int | None = None
-) -> list[dict[str, Any]]:
+def outside_fit(setup: Scenario, run: Measurements, rows: int) -> list[dict[str, Any]]:
     """An entry for each quantity that does. `setup` holds this log's starting charge.
 
     The temperature counts only in the first `rows`: a fault's own warmth is no gap in the fit.
