@@ -1,8 +1,10 @@
 """What a log's own count of charge shows: the current's sign, and the clock's unit."""
 
 import numpy as np
+import polars as pl
 from numpy.typing import NDArray
 
+from hotzone.blocks.checks import InputError
 from hotzone.blocks.core import Array
 from hotzone.scenarios.logs.columns import Columns
 from hotzone.scenarios.logs.layout import ROW, Table
@@ -13,9 +15,11 @@ from hotzone.scenarios.logs.vocabulary import WORDS
 class Counters:
     """They are read only when asked for, as most logs leave no doubt."""
 
-    def __init__(self, table: Table, columns: Columns, rows: NDArray[np.uint32]) -> None:
+    def __init__(
+        self, table: Table, columns: Columns, rows: NDArray[np.uint32], decimal: str | None
+    ) -> None:
         """`rows` are numbers in the file."""
-        self.table, self.columns, self.rows = table, columns, rows
+        self.table, self.columns, self.rows, self.decimal = table, columns, rows, decimal
         ignored = columns.find_all("ignore", columns.keys.ignore)
         self.words = {
             n: f"{heading.words} {(heading.foreign_unit or '').casefold()}".strip()
@@ -55,12 +59,12 @@ class Counters:
         return None
 
     def _read(self, column: int) -> Array:
-        reader = NumberReader(self.columns.keys.decimal or self._mark(column))
+        reader = NumberReader(self.decimal)
+        try:
+            reader.study([pl.Series(self.columns.sample(column), dtype=pl.String)])
+        except InputError:  # a count that may be 1,000 times off shows nothing
+            return np.full(len(self.rows), np.nan)
         pieces = [(p[ROW].to_numpy(), reader(p[str(column)])) for p in self.table.pieces([column])]
         numbers, values = map(np.concatenate, zip(*pieces, strict=True))
         order = np.argsort(numbers, kind="stable")
         return np.asarray(values[order[np.searchsorted(numbers, self.rows, sorter=order)]])
-
-    def _mark(self, column: int) -> str:
-        cells = "".join(self.columns.sample(column))
-        return "," if "," in cells and "." not in cells else "."

@@ -212,7 +212,8 @@ class _Assembly:
             shown = shown or int(np.sign(np.nansum(signs * current))) or shown
         doubted = bool(volts is not None and shown and drifts_against(shown * current, volts))
         if peak and not stated and (doubted or shown == 0):
-            counters = Counters(self.table, self.columns, self.channels.rows[demand.index].numbers)
+            rows = self.channels.rows[demand.index]
+            counters = Counters(self.table, self.columns, rows.numbers, rows.decimal)
             if counted := counters.discharge_sign(current):
                 shown, doubted = counted, False
         if stated:

@@ -45,6 +45,8 @@ class Rows:
     warnings: list[str] = field(default_factory=list)
     mended: bool = False
     """Some times were out of order, and were moved."""
+    decimal: str | None = None
+    """The file's decimal mark, if it was stated or these rows showed it."""
 
     def keep(self, which: NDArray[np.bool_] | slice) -> None:
         self.time, self.numbers = self.time[which], self.numbers[which]
@@ -104,6 +106,7 @@ class _Reading:
 
     def rows(self, wanted: list[int]) -> Rows:
         rows, stamps = self._read(wanted)
+        rows.decimal = self.numbers.mark
         rows.warnings += self.mixed.warnings()
         self._drop_rows_without_time(rows)
         self._report_idle_rows(rows)
@@ -234,7 +237,8 @@ class _Reading:
         if not (unit := self.columns.stated_unit(self.current, "current")):
             return False
         amperes = rows.values[self.current] * SCALES[unit]
-        found = Counters(self.table, self.columns, rows.numbers).tick(rows.time, amperes)
+        counters = Counters(self.table, self.columns, rows.numbers, rows.decimal)
+        found = counters.tick(rows.time, amperes)
         if not found or not (shown := clocks.unit_near(found[1])):
             return False
         if shown != "s":

@@ -280,6 +280,17 @@ def test_a_count_of_charge_shows_a_clock_s_unit(tmp_path, name, per_ah, scale, w
 
 
 @pytest.mark.parametrize(
+    ("amperes", "unit", "per_second"),
+    [("6.0", "mAh", 1), ("6.0", "mAh", 1000), ("6,0", "Ah", 1000), ("6", "mAh", 1)],
+    ids=["grouped", "grouped, in ms", "decimal comma, in ms", "either"],
+)
+def test_a_count_has_the_file_s_decimal_mark(tmp_path, amperes, unit, per_second):
+    rows = (f"{t * per_second};{amperes};{round(2000 + 6 * t / 3.6):,}\n" for t in range(0, 600, 5))
+    found, _ = seen(tmp_path, f"time;current_A;Q ({unit})\n" + "".join(rows))
+    assert found["duration_s"] == 595
+
+
+@pytest.mark.parametrize(
     ("heading", "written", "volts", "words"),
     [
         ("Current", 180.5, 3.3, "has no unit and reaches 180.5: read as amperes"),
